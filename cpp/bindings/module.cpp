@@ -1,0 +1,13 @@
+#include <pybind11/pybind11.h>
+
+namespace couponx::bindings {
+
+void bind_replay(pybind11::module_ module);
+
+}  // namespace couponx::bindings
+
+PYBIND11_MODULE(_core, module) {
+  using namespace couponx::bindings;
+  module.attr("__version__") = COUPONX_VERSION;
+  bind_replay(module.def_submodule("replay"));
+}

@@ -35,7 +35,26 @@ if(COUPONX_SANITIZE)
 endif()
 
 file(GLOB_RECURSE sources CONFIGURE_DEPENDS cpp/core/*.cpp cpp/engines/*.cpp cpp/bindings/*.cpp)
-pybind11_add_module(_core NO_EXTRAS ${sources})
+pybind11_add_module(_core NO_EXTRAS ${sources} cpp/kernels/dispatch.cpp)
+
+# Of the copies of an inline function, the linker keeps the first. So the targets are added after
+# all other code, narrowest first, and no function gets instructions that its caller lacks.
+function(add_kernel_target name)
+  set(source cpp/kernels/targets/${name}.cpp)
+  target_sources(_core PRIVATE ${source})
+  set_property(SOURCE ${source} PROPERTY COMPILE_OPTIONS -ffp-contract=fast ${ARGN})
+endfunction()
+
+add_kernel_target(baseline)
+if(CMAKE_SYSTEM_PROCESSOR MATCHES "x86_64|AMD64")
+  add_kernel_target(avx2 -mavx2 -mfma)
+  add_kernel_target(avx512 -mavx512f -mavx512cd -mavx512dq -mfma)
+  target_compile_definitions(_core PRIVATE COUPONX_X86)
+  # GCC 12 warns about its own AVX-512 headers.
+  set_property(SOURCE cpp/kernels/targets/avx512.cpp APPEND PROPERTY COMPILE_OPTIONS
+               -Wno-uninitialized $<$<CXX_COMPILER_ID:GNU>:-Wno-maybe-uninitialized>)
+endif()
+
 target_link_libraries(_core PRIVATE Threads::Threads xsimd)
 target_compile_definitions(_core PRIVATE COUPONX_VERSION="${PROJECT_VERSION}")
 

@@ -2,12 +2,12 @@
 
 namespace couponx::bindings {
 
-void bind_replay(pybind11::module_ module);
+void bind_machine(pybind11::module_ module);
 
 }  // namespace couponx::bindings
 
 PYBIND11_MODULE(_core, module) {
   using namespace couponx::bindings;
   module.attr("__version__") = COUPONX_VERSION;
-  bind_replay(module.def_submodule("replay"));
+  bind_machine(module.def_submodule("machine"));
 }

@@ -1,0 +1,76 @@
+// The sum over awareness sets: how likely the traveler is to use a coupon at all, or none.
+#pragma once
+
+#include "kernels/options.hpp"
+#include "kernels/shared_attention.hpp"
+
+namespace couponx::kernels {
+
+// The outcome is "some coupon" in lanes that redeemed and "no coupon" in the others. Each is summed
+// in its own right, never taken from one, so both keep their precision near zero.
+template <class V>
+struct AwarenessSum {
+  V outcome{0.0};
+  V opposite{0.0};
+  V smallest{1.0};         // of the sums that underflow could have spoiled
+  OptionSums<V> some_use;  // the derivative of P(some coupon) in each attribute's weight
+  V spread_slope{0.0};     // the derivative of `outcome` in the spread
+};
+
+// Also sets each option's logit_slope.
+template <bool Shared, class V, class Subwallets>
+AwarenessSum<V> sum_over_awareness(Subwallets subwallets, const ChoiceModel& model,
+                                   const Shape& shape, typename LaneTraits<V>::Mask redeemed,
+                                   Arena<V>& arena) {
+  const Index size = subwallets.size();
+  V* prior = arena.take(size);
+  V* joint = arena.take(size);
+  subwallets.find_priors(prior);
+
+  V smallest(1.0);
+  SharedAttention<V> shared(model.nodes, Shared ? shape.most_coupons : -1, arena);
+  if constexpr (Shared) {
+    for (Index i = 0; i < size; ++i) subwallets.add_by_level(shared.prior, i, prior[i]);
+    smallest = shared.find_tilts();
+  }
+  const auto chance_of = [&](Index i) {
+    if constexpr (Shared) return prior[i] * subwallets.at_level(shared.tilt, i);
+    return prior[i];
+  };
+
+  V no_coupon = chance_of(0);
+  V some_coupon(0.0);
+  OptionSums<V> some_use;
+  joint[0] = select(redeemed, V(0.0), prior[0]);
+  subwallets.for_each_offer([&](Index i, const Offer<V>& offer) __attribute__((always_inline)) {
+    const V inverse = V(1.0) / (offer.outside + offer.sums.weight);
+    const V none = offer.outside * inverse;
+    const V some = offer.sums.weight * inverse;
+    const V chance = chance_of(i);
+    no_coupon += chance * none;
+    some_coupon += chance * some;
+    some_use.add(offer.sums, inverse, chance * none);
+    joint[i] = prior[i] * select(redeemed, some, none);
+  });
+
+  AwarenessSum<V> sum;
+  sum.outcome = select(redeemed, some_coupon, no_coupon);
+  sum.opposite = select(redeemed, no_coupon, some_coupon);
+  sum.smallest = min(smallest, sum.outcome);
+  sum.some_use = some_use;
+  if constexpr (Shared) {
+    for (Index i = 0; i < size; ++i) subwallets.add_by_level(shared.joint, i, joint[i]);
+    sum.spread_slope = shared.find_offsets();
+    for (Index i = 0; i < size; ++i) {
+      joint[i] = joint[i] * subwallets.at_level(shared.tilt, i) -
+                 prior[i] * subwallets.at_level(shared.offset, i);
+    }
+  } else {
+    const V outcome = sum.outcome;
+    for (Index i = 0; i < size; ++i) joint[i] = joint[i] - prior[i] * outcome;
+  }
+  subwallets.find_logit_slopes(joint);
+  return sum;
+}
+
+}  // namespace couponx::kernels

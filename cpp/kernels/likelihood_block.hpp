@@ -1,0 +1,94 @@
+// What the likelihood kernel is given: a block of records of one shape, one record a lane.
+#pragma once
+
+#include <array>
+#include <cstddef>
+#include <cstdint>
+#include <optional>
+#include <span>
+
+#include "core/choice.hpp"
+#include "core/lattice.hpp"
+#include "kernels/value_step.hpp"
+
+namespace couponx::kernels {
+
+inline constexpr int kBlockRecords = kMaxLanes;
+
+// Positions in the coefficient vector and in the gradient. Covariates follow.
+enum Coefficient : std::uint8_t {
+  kDiscountWeight,
+  kCostWeight,
+  kFaceWeight,
+  kAwareIntercept,
+  kAwareSeen,
+  kAwareDecay,
+  kAwareSpread,
+  kFirstCovariate,
+};
+
+// A record's row is the chosen axis (−1 for no coupon), then these for each axis, then that axis's
+// covariates.
+enum GroupField : std::uint8_t {
+  kDiscount,  // −1 if not eligible
+  kFace,
+  kCost,           // cost(C, c)
+  kDaysSinceSeen,  // −1 if never seen
+  kGroupFields,
+};
+
+// Either every sub-wallet is enumerated, and a record's table holds V(f(S)) for each; or the
+// wallet is too large, and its table is a sample as laid out in core/sampled_table.hpp.
+struct Shape {
+  Index groups = 0;
+  Index table_size = 0;
+  Index subwallets = 0;
+  Index most_coupons = 0;
+  std::optional<Lattice> lattice;
+};
+
+// Lanes past `records` repeat the last record. Rows and tables are padded by kMaxLanes.
+struct Block {
+  const Shape* shape;
+  int records;
+  std::array<const double*, kBlockRecords> rows;
+  std::array<const double*, kBlockRecords> tables;
+};
+
+struct ChoiceModel {
+  Switches switches;
+  UtilityWeights utility;
+  AwarenessWeights awareness;
+  std::span<const double> covariate_weights;
+  std::span<const AttentionNode> nodes;
+
+  [[nodiscard]] Index group_fields() const { return kGroupFields + std::ssize(covariate_weights); }
+  [[nodiscard]] Index coefficients() const {
+    return kFirstCovariate + std::ssize(covariate_weights);
+  }
+};
+
+// One number for each record of a block.
+struct alignas(sizeof(double) * kBlockRecords) Lanes {
+  std::array<double, kBlockRecords> of;
+};
+
+struct BlockTask {
+  const ChoiceModel* model;
+  const Block* block;
+  Lanes* scratch;        // scratch_size() of them
+  Lanes* terms;          // out: the log-likelihood, then its derivative in each coefficient
+  Lanes* probabilities;  // out, unless null: no coupon, then each axis
+};
+
+inline Index scratch_size(const Shape& shape, const ChoiceModel& model) {
+  constexpr Index kPerGroup = 16;
+  constexpr Index kPerSubwallet = 6;
+  constexpr Index kPerCount = 6;
+  const Index for_choice = (model.group_fields() + kPerGroup) * shape.groups + 4 * kMaxLanes;
+  if (!model.switches.unaware && shape.lattice) return for_choice;
+  return for_choice + shape.table_size + kPerSubwallet * shape.subwallets +
+         kPerCount * (shape.most_coupons + 1) + std::ssize(model.nodes);
+}
+
+}  // namespace couponx::kernels

@@ -1,0 +1,52 @@
+// A coupon group as an option of the choice, and the sums over the options of one sub-wallet.
+#pragma once
+
+#include "kernels/lanes.hpp"
+
+namespace couponx::kernels {
+
+template <class V>
+struct Option {
+  V eligible;  // 1 or 0
+  V partial;   // 0 if `clip` applies: the group is eligible for its whole face value; else 1
+  V scale;     // 1 / face value if `scaled`, else 1; the next three are multiplied by it
+  V discount;
+  V face;
+  V cost;    // in the whole wallet
+  V weight;  // w(C, c), up to a factor common to all options
+  V recall;
+  V logit;        // of awareness
+  V logit_slope;  // the derivative of the outcome's probability in `logit`
+};
+
+// The sum of w(S, c) over options, alone and times each attribute of the utility.
+template <class V>
+struct OptionSums {
+  V weight{0.0};
+  V discount{0.0};
+  V cost{0.0};
+  V face{0.0};
+
+  XSIMD_INLINE void add(const V& its_weight, const Option<V>& option, const V& its_cost) {
+    weight += its_weight;
+    discount += its_weight * option.discount;
+    cost += its_weight * its_cost;
+    face += its_weight * option.face;
+  }
+
+  // Normalising first keeps the products in range, however large `other` is.
+  XSIMD_INLINE void add(const OptionSums& other, const V& normaliser, const V& factor) {
+    discount += other.discount * normaliser * factor;
+    cost += other.cost * normaliser * factor;
+    face += other.face * normaliser * factor;
+  }
+};
+
+// What a sub-wallet offers. `outside` is the weight of using no coupon, on the scale of the sums.
+template <class V>
+struct Offer {
+  OptionSums<V> sums;
+  V outside;
+};
+
+}  // namespace couponx::kernels

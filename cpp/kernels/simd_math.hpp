@@ -1,0 +1,112 @@
+// exp, log and transposition for SIMD batches. xsimd's exp and log divide and test for special
+// values; the kernels know their ranges, and these run about twice as fast.
+#pragma once
+
+#include <array>
+#include <cstdint>
+#include <numbers>
+#include <xsimd/xsimd.hpp>
+
+namespace couponx::kernels {
+
+template <class Arch>
+using Batch = xsimd::batch<double, Arch>;
+
+template <class Arch>
+using Bits = xsimd::batch<std::uint64_t, Arch>;
+
+// Coefficients from the constant term up. Even and odd terms form two independent chains.
+template <class V, std::size_t N>
+XSIMD_INLINE V polynomial(const V& x, const std::array<double, N>& coefficients) {
+  const V square = x * x;
+  V top(coefficients[N - 1]);
+  V next(coefficients[N - 2]);
+#pragma GCC unroll 8
+  for (std::size_t i = N - 1; i >= 2; i -= 2) {
+    top = top * square + coefficients[i - 2];
+    if (i >= 3) next = next * square + coefficients[i - 3];
+  }
+  return N % 2 == 1 ? next * x + top : top * x + next;
+}
+
+inline constexpr double kLog2High = 0x1.62e42feep-1;
+inline constexpr double kLog2Low = 0x1.a39ef35793c76p-33;
+inline constexpr int kMantissaBits = 52;
+
+// For |x| <= 708, to a relative 4e-16.
+template <class Arch>
+XSIMD_INLINE Batch<Arch> bounded_exp(const Batch<Arch>& x) {
+  // Chebyshev fit of exp on ±log(2)/2.
+  static constexpr std::array kExp{1.0,
+                                   1.0000000000000067,
+                                   0.5000000000000006,
+                                   0.16666666666554314,
+                                   0.041666666666573066,
+                                   0.008333333385699212,
+                                   0.001388888893251478,
+                                   0.00019841170230570286,
+                                   2.480150431378554e-05,
+                                   2.764019739169484e-06,
+                                   2.7626371065696354e-07};
+  // Adding this rounds to a whole number and leaves it in the low bits.
+  constexpr double kRounder = 0x1.8p52;
+  const Batch<Arch> shifted = x * std::numbers::log2e + kRounder;
+  const Batch<Arch> twos = shifted - kRounder;
+  const Batch<Arch> near_one = polynomial((x - twos * kLog2High) - twos * kLog2Low, kExp);
+  return xsimd::bitwise_cast<double>(
+      xsimd::bitwise_cast<std::uint64_t>(near_one) +
+      (xsimd::bitwise_cast<std::uint64_t>(shifted) << kMantissaBits));
+}
+
+// exp(x), held between e^-700 and e^600 so that sums of many results stay finite and normal.
+template <class Arch>
+XSIMD_INLINE Batch<Arch> saturated_exp(const Batch<Arch>& x) {
+  return bounded_exp(xsimd::min(xsimd::max(x, Batch<Arch>(-700)), Batch<Arch>(600)));
+}
+
+// For positive normal x, to an absolute 4e-16 plus rounding.
+template <class Arch>
+XSIMD_INLINE Batch<Arch> positive_log(const Batch<Arch>& x) {
+  // Chebyshev fit of (2 atanh(s) / s − 2) / s² in s².
+  static constexpr std::array kAtanh{0.6666666666666206,  0.4000000001126354,  0.2857142412022083,
+                                     0.22222864249374918, 0.18140107756610346, 0.1662311658428347};
+  constexpr std::uint64_t kOne = 0x3ff0000000000000;
+  constexpr std::uint64_t kHalfSqrt2 = 0x3fe6a09e667f3bcd;
+  constexpr std::uint64_t kTwoTo52 = 0x4330000000000000;
+  const Bits<Arch> bits = xsimd::bitwise_cast<std::uint64_t>(x);
+  const Bits<Arch> exponent = (bits + (kOne - kHalfSqrt2)) >> kMantissaBits;
+  const auto near_one = xsimd::bitwise_cast<double>(bits + kOne - (exponent << kMantissaBits));
+  const auto twos = xsimd::bitwise_cast<double>(exponent | kTwoTo52) - (0x1p52 + 1023);
+  const Batch<Arch> s = (near_one - 1.0) / (near_one + 1.0);
+  const Batch<Arch> square = s * s;
+  return twos * std::numbers::ln2 + s * (square * polynomial(square, kAtanh) + 2.0);
+}
+
+// The shuffle that exchanges the off-diagonal blocks, `Width` wide, of two rows.
+template <std::size_t Width, bool Upper>
+struct Butterfly {
+  static constexpr std::uint64_t get(std::size_t lane, std::size_t lanes) {
+    return ((lane & Width) != 0 ? lanes + lane - Width : lane) + (Upper ? Width : 0);
+  }
+};
+
+// xsimd's transpose of doubles goes through memory on AVX-512.
+template <class Arch, std::size_t Width = 1>
+XSIMD_INLINE void transpose(std::array<Batch<Arch>, Batch<Arch>::size>& rows) {
+  if constexpr (Width < Batch<Arch>::size) {
+    constexpr auto kLower =
+        xsimd::make_batch_constant<std::uint64_t, Butterfly<Width, false>, Arch>();
+    constexpr auto kUpper =
+        xsimd::make_batch_constant<std::uint64_t, Butterfly<Width, true>, Arch>();
+#pragma GCC unroll 8
+    for (std::size_t row = 0; row < rows.size(); ++row) {
+      if ((row & Width) != 0) continue;
+      const Batch<Arch> first = rows[row];
+      rows[row] = xsimd::shuffle(first, rows[row + Width], kLower);
+      rows[row + Width] = xsimd::shuffle(first, rows[row + Width], kUpper);
+    }
+    transpose<Arch, 2 * Width>(rows);
+  }
+}
+
+}  // namespace couponx::kernels

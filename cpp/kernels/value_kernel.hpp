@@ -1,0 +1,149 @@
+// E gain(S, fare) for a batch of sub-wallets at a time. gain is piecewise linear and never falls
+// with the fare, and a ramp of slope 1 from x to y has the mean L(y) − L(x), L(x) = E min(fare, x).
+#pragma once
+
+#include <array>
+#include <span>
+
+#include "kernels/capped_mean_queue.hpp"
+#include "kernels/value_step.hpp"
+
+namespace couponx::kernels {
+
+template <class Arch>
+class ValueKernel {
+  using V = Batch<Arch>;
+  static constexpr Index kLanes = V::size;
+  // The cost of a coupon that a state lacks. Finite, so that differences are never NaN.
+  static constexpr double kAbsent = 1e100;
+  // Ramps that start this near zero start at zero, which keeps log away from subnormals.
+  static constexpr double kNearZero = 1e-100;
+
+ public:
+  static void run(std::span<const ValueStep* const> steps) {
+    ValueKernel kernel;
+    for (const ValueStep* step : steps) kernel.advance(*step);
+    kernel.queue_.flush();
+  }
+
+ private:
+  XSIMD_INLINE void advance(const ValueStep& step) {
+    // A state reads only states below it, so going down lets the step work in place.
+    for (Index first = (step.states - 1) / kLanes * kLanes; first >= 0; first -= kLanes) {
+      const V here = V::load_unaligned(step.values + first);
+      find_costs(step, first, here);
+      double* target = step.out + first;
+      (here * step.keep).store_unaligned(target);
+      if (step.breakpoints.empty()) {
+        add_plain_gain(step, target);
+      } else {
+        add_general_gain(step, target);
+      }
+    }
+  }
+
+  // The least cost of each kind.
+  XSIMD_INLINE void find_costs(const ValueStep& step, Index first, const V& here) {
+    const auto holds = Bits<Arch>::load_unaligned(step.holds + first);
+    int axis = 0;
+    for (std::size_t kind = 0; kind < step.kinds.size(); ++kind) {
+      V best_after(-kAbsent);
+      for (; axis < step.kinds[kind].axes_end; ++axis) {
+        const auto [stride, bit] = step.axes[axis];
+        const V after = V::load_unaligned(step.values + std::max(first - stride, -kLanes));
+        const auto lacks = xsimd::batch_bool_cast<double>((holds & bit) == Bits<Arch>(0));
+        best_after = xsimd::select(lacks, best_after, xsimd::max(best_after, after));
+      }
+      cost_[kind] = here - best_after;
+    }
+  }
+
+  // Amount-off coupons: each kind adds one ramp, from where it beats the smaller ones to its value.
+  XSIMD_INLINE void add_plain_gain(const ValueStep& step, double* target) {
+    // A larger coupon that costs no more is never worse, so it may stand in for a smaller one.
+    for (std::size_t kind = step.kinds.size() - 1; kind > 0; --kind) {
+      cost_[kind - 1] = xsimd::min(cost_[kind - 1], cost_[kind]);
+    }
+    V level = xsimd::max(-cost_[0], V(0));
+    V gain = level;
+    for (std::size_t kind = 0; kind < step.kinds.size(); ++kind) {
+      const double value = step.kinds[kind].terms.value;
+      const V start = level + cost_[kind];
+      const auto rises = start < value;
+      gain += xsimd::select(rises, V(step.kinds[kind].capped_mean), V(0));
+      queue_.subtract(target, step.rate, start, rises && start > kNearZero, step.fares);
+      level = xsimd::max(level, value - cost_[kind]);
+    }
+    (V::load_unaligned(target) + gain * step.rate).store_unaligned(target);
+  }
+
+  // Any terms: between breakpoints gain is the top of a few lines, and at them it may jump.
+  [[gnu::noinline]] void add_general_gain(const ValueStep& step, double* target) {
+    V gain(0);
+    V level(0);
+    for (std::size_t i = 0; i < step.breakpoints.size(); ++i) {
+      const Breakpoint& low = step.breakpoints[i];
+      collect_lines(step.kinds, low.fare);
+      gain += (top_at(low.fare) - level) * low.at_least;
+      if (i + 1 == step.breakpoints.size()) break;
+      const Breakpoint& high = step.breakpoints[i + 1];
+      level = top_at(high.fare);
+      V start(high.fare);
+      for (int line = line_count_ - 1; line > 0; --line) {
+        start = xsimd::min(start, overtakes_at(line));
+        const double steeper = slope_[line] - slope_[line - 1];
+        const auto rises = start < high.fare;
+        const auto inside = start > low.fare + kNearZero;
+        const V ramp = high.capped_mean - xsimd::select(inside, V(0), V(low.capped_mean));
+        gain += xsimd::select(rises, ramp * steeper, V(0));
+        queue_.subtract(target, step.rate * steeper, start, rises && inside, step.fares);
+      }
+    }
+    (V::load_unaligned(target) + gain * step.rate).store_unaligned(target);
+  }
+
+  // The best line of each slope just above `fare`, by ascending slope. Line 0 is the flat one.
+  void collect_lines(std::span<const CouponKind> kinds, double fare) {
+    slope_[0] = 0;
+    intercept_[0] = V(0);
+    line_count_ = 1;
+    for (std::size_t kind = 0; kind < kinds.size(); ++kind) {
+      const Terms& terms = kinds[kind].terms;
+      if (!terms.eligible(fare)) continue;
+      if (fare >= terms.full_fare()) {
+        intercept_[0] = xsimd::max(intercept_[0], terms.value - cost_[kind]);
+      } else if (terms.share() == slope_[line_count_ - 1]) {
+        intercept_[line_count_ - 1] = xsimd::max(intercept_[line_count_ - 1], -cost_[kind]);
+      } else {
+        slope_[line_count_] = terms.share();
+        intercept_[line_count_++] = -cost_[kind];
+      }
+    }
+  }
+
+  [[nodiscard]] V top_at(double fare) const {
+    V top = intercept_[0];
+    for (int line = 1; line < line_count_; ++line) {
+      top = xsimd::max(top, intercept_[line] + slope_[line] * fare);
+    }
+    return top;
+  }
+
+  // The fare from which `line` is above every shallower one.
+  [[nodiscard]] V overtakes_at(int line) const {
+    V fare(-kAbsent);
+    for (int other = 0; other < line; ++other) {
+      const double run = 1 / (slope_[line] - slope_[other]);
+      fare = xsimd::max(fare, (intercept_[other] - intercept_[line]) * run);
+    }
+    return fare;
+  }
+
+  CappedMeanQueue<Arch> queue_;
+  std::array<V, kMaxAxes> cost_;
+  std::array<V, kMaxAxes + 1> intercept_;
+  std::array<double, kMaxAxes + 1> slope_;
+  int line_count_ = 0;
+};
+
+}  // namespace couponx::kernels

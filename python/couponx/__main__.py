@@ -1,0 +1,5 @@
+import sys
+
+from couponx.cli import main
+
+sys.exit(main())

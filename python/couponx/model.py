@@ -1,0 +1,138 @@
+"""A spec with values for its parameters."""
+
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+import pandas as pd
+
+from couponx import _checks, _limits
+from couponx._arrays import Floats
+from couponx._frozen import FrozenMap
+from couponx._parameters import NON_NEGATIVE, Parameters, covariate_of
+from couponx.errors import InputError
+from couponx.spec import Spec
+from couponx.wallet import Coupon, Traveler, Wallet
+
+
+@dataclass(frozen=True, init=False, repr=False)
+class Model:
+    """The choice model at given parameters.
+
+    Args:
+        params: A value for each parameter of the spec, by name. A numeric covariate's is
+            `aware_<name>`, and a category's is `aware_<name>[<level>]`.
+        reference_levels: For each categorical covariate, the level without a coefficient. With
+            it, a level that the model does not know is refused instead of taken for that one.
+    """
+
+    spec: Spec
+    reference_levels: Mapping[str, str]
+    _values: FrozenMap[float]
+    _parameters: Parameters
+
+    def __init__(
+        self,
+        spec: Spec,
+        params: "Mapping[str, float] | pd.Series[float]",
+        *,
+        reference_levels: Mapping[str, str] | None = None,
+    ) -> None:
+        _checks.instance("spec", spec, Spec)
+        given = named_values("params", params)
+        parameters = Parameters(spec, _covariate_columns(spec, given))
+        references = FrozenMap(reference_levels or {})
+        check_names("params", given, parameters.names, spec)
+        covered = {covariate_of(column, spec) for column in parameters.columns} | set(references)
+        missing = [name for name in parameters.names if name not in given]
+        missing += [f"aware_{name}" for name in spec.covariates if name not in covered]
+        if missing:
+            raise InputError(f"params lacks {', '.join(missing)}; {spec} needs a value for each.")
+        self.__dict__.update(
+            spec=spec,
+            reference_levels=references,
+            _values=FrozenMap((name, given[name]) for name in parameters.names),
+            _parameters=parameters,
+        )
+
+    def __repr__(self) -> str:
+        return f"Model({self.spec}, {self._values})"
+
+    @property
+    def params(self) -> "pd.Series[float]":
+        return pd.Series(dict(self._values), name="estimate")
+
+    @cached_property
+    def _coefficients(self) -> Floats:
+        return self._parameters.coefficients(list(self._values.values()))
+
+    def _covariate_values(self, wallet: Wallet, traveler: Traveler) -> Floats:
+        """A row for each group and a column for each encoded covariate."""
+        rows = [self._group_covariates(group, traveler) for group in wallet]
+        return np.array(rows, dtype=np.float64).reshape(len(wallet), len(self._parameters.columns))
+
+    def _group_covariates(self, group: Coupon, traveler: Traveler) -> list[float]:
+        known = {
+            "days_since_issue": 0.0,
+            "past_redemptions": 0.0,
+            **traveler.covariates,
+            **group.covariates,
+            "days_left": group.days_left,
+            "face_value": group.value,
+        }
+        for name in self.spec.covariates:
+            columns = [column for column in known if covariate_of(column, self.spec) == name]
+            if not columns:
+                raise InputError(
+                    f"the model needs the covariate {name!r}, which {group} and the traveler lack; "
+                    f"give one of them covariates={{{name!r}: ...}}."
+                )
+            self._check_columns(name, columns)
+        return [float(known.get(column, 0)) for column in self._parameters.columns]
+
+    def _check_columns(self, covariate: str, columns: Iterable[str]) -> None:
+        """Refuses a level that the model does not know, and a category where it has a number."""
+        known = [c for c in self._parameters.columns if covariate_of(c, self.spec) == covariate]
+        open_ended = covariate not in known and covariate not in self.reference_levels
+        if covariate in self.reference_levels:
+            known.insert(0, f"{covariate}[{self.reference_levels[covariate]}]")
+        for column in columns:
+            if column not in known and (column == covariate or not open_ended):
+                raise InputError(
+                    f"the covariate {covariate!r} is given as {column}, but the model knows only "
+                    f"{', '.join(known)}; use one of those."
+                )
+
+
+def named_values(argument: str, given: object) -> dict[str, float]:
+    """Parameter values by name, each checked against its range."""
+    if not isinstance(given, Mapping | pd.Series):
+        raise InputError(
+            f"{argument} is of type {type(given).__name__}; give a dict of names and values."
+        )
+    values = {}
+    for name, value in given.items():
+        high = _limits.MAX_SPREAD if name == "aware_spread" else _limits.MAX_PARAMETER
+        values[str(name)] = _checks.number(str(name), value)
+        _checks.number(str(name), value, 0 if name in NON_NEGATIVE else -high, high)
+    return values
+
+
+def check_names(argument: str, given: Iterable[str], known: list[str], spec: Spec) -> None:
+    for name in given:
+        if name not in known:
+            raise InputError(
+                f"{argument} has {name!r}, which is not a parameter of {spec}; its parameters are "
+                f"{', '.join(known)}.{_checks.nearest(name, set(known) - set(given))}"
+            )
+
+
+def _covariate_columns(spec: Spec, names: Iterable[str]) -> tuple[str, ...]:
+    columns = sorted(name.removeprefix("aware_") for name in names if name.startswith("aware_"))
+    return tuple(
+        column
+        for name in spec.covariates
+        for column in columns
+        if covariate_of(column, spec) == name
+    )

@@ -3,6 +3,7 @@
 namespace couponx::bindings {
 
 void bind_machine(pybind11::module_ module);
+void bind_replay(pybind11::module_ module);
 
 }  // namespace couponx::bindings
 
@@ -10,4 +11,5 @@ PYBIND11_MODULE(_core, module) {
   using namespace couponx::bindings;
   module.attr("__version__") = COUPONX_VERSION;
   bind_machine(module.def_submodule("machine"));
+  bind_replay(module.def_submodule("replay"));
 }

@@ -1,0 +1,163 @@
+#include "core/replay.hpp"
+
+#include <pybind11/stl.h>
+
+#include <algorithm>
+
+#include "bindings/convert.hpp"
+#include "core/log_order.hpp"
+
+namespace couponx::bindings {
+namespace {
+
+// Views the arrays of a mapping, and keeps any converted copy alive.
+class Columns {
+ public:
+  explicit Columns(py::dict columns) : columns_(std::move(columns)) {}
+
+  template <class T>
+  std::span<const T> get(const char* name) {
+    const Array<T> array(columns_[name]);
+    kept_.append(array);
+    return view(array);
+  }
+
+  template <class T>
+  std::span<const T> get(const char* name, std::size_t size) {
+    const auto values = get<T>(name);
+    require(values.size() == size, "columns differ in length");
+    return values;
+  }
+
+ private:
+  py::dict columns_;
+  py::list kept_;
+};
+
+void require_offsets(std::span<const Index> first, Index total) {
+  require(!first.empty() && first.front() == 0 && first.back() == total &&
+              std::ranges::is_sorted(first),
+          "offsets do not cover their rows");
+}
+
+OrderLog order_log(Columns& columns) {
+  const auto instant = columns.get<Index>("instant");
+  const std::size_t size = instant.size();
+  const OrderLog log{.first = columns.get<Index>("first"),
+                     .instant = instant,
+                     .day = columns.get<Index>("day", size),
+                     .fare = columns.get<double>("fare", size),
+                     .wanted = columns.get<bool>("wanted", size),
+                     .first_claim = columns.get<Index>("first_claim", size + 1),
+                     .claims = columns.get<Index>("claims")};
+  require_offsets(log.first, std::ssize(instant));
+  require_offsets(log.first_claim, std::ssize(log.claims));
+  return log;
+}
+
+CouponLog coupon_log(Columns& columns, const OrderLog& orders) {
+  const auto code = columns.get<Index>("code");
+  const std::size_t size = code.size();
+  const CouponLog log{.first = columns.get<Index>("first", orders.first.size()),
+                      .code = code,
+                      .start = columns.get<Index>("start", size),
+                      .expiry = columns.get<Index>("expiry", size),
+                      .start_day = columns.get<Index>("start_day", size),
+                      .last_day = columns.get<Index>("last_day", size),
+                      .value = columns.get<double>("value", size),
+                      .min_spend = columns.get<double>("min_spend", size),
+                      .percent = columns.get<double>("percent", size)};
+  require_offsets(log.first, std::ssize(code));
+  for (Index c = 0; c < std::ssize(code); ++c) {
+    require(log.value[c] > 0 && log.min_spend[c] >= 0 && log.percent[c] > 0, "impossible terms");
+  }
+  return log;
+}
+
+// One array from one field of every item of every block.
+template <class Item, class Field>
+auto gather(const Replay& result, std::vector<Item> RecordBlock::* items, Field field) {
+  using T = std::remove_cvref_t<std::invoke_result_t<Field, const Item&>>;
+  py::ssize_t size = 0;
+  for (const RecordBlock& block : result.blocks) size += std::ssize(block.*items);
+  py::array_t<T> array(size);
+  T* next = array.mutable_data();
+  for (const RecordBlock& block : result.blocks) {
+    next = std::ranges::transform(block.*items, next, field).out;
+  }
+  return array;
+}
+
+py::dict group_columns(const Replay& result) {
+  const auto column = [&](auto field) { return gather(result, &RecordBlock::groups, field); };
+  py::dict groups;
+  groups["value"] = column([](const HeldGroup& g) { return g.group.terms.value; });
+  groups["min_spend"] = column([](const HeldGroup& g) { return g.group.terms.min_spend; });
+  groups["percent"] = column([](const HeldGroup& g) { return g.group.terms.percent; });
+  groups["days_left"] = column([](const HeldGroup& g) { return g.group.days_left; });
+  groups["count"] = column([](const HeldGroup& g) { return g.group.count; });
+  groups["seen"] = column(&HeldGroup::seen);
+  groups["days_since_seen"] = column(&HeldGroup::days_since_seen);
+  groups["days_since_issue"] = column(&HeldGroup::days_since_issue);
+  return groups;
+}
+
+py::dict replay_logs(py::dict orders, py::dict coupons, Index horizon, Index max_wallet,
+                     bool list_members, int threads) {
+  Columns order_columns(std::move(orders));
+  Columns coupon_columns(std::move(coupons));
+  const OrderLog order_rows = order_log(order_columns);
+  const CouponLog coupon_rows = coupon_log(coupon_columns, order_rows);
+  Replay result = run_released(threads, py::none(), [&](Workers& workers) {
+    return replay(order_rows, coupon_rows, {horizon, max_wallet, list_members}, workers);
+  });
+  py::dict replayed;
+  py::array_t<std::uint8_t> verdict(std::ssize(result.verdict));
+  std::ranges::transform(result.verdict, verdict.mutable_data(),
+                         [](Verdict v) { return static_cast<std::uint8_t>(v); });
+  replayed["verdict"] = verdict;
+  replayed["spent_by"] = to_array(std::move(result.spent_by));
+  replayed["seen_at"] = to_array(std::move(result.seen_at));
+  replayed["group_count"] = gather(result, &RecordBlock::group_count, std::identity());
+  replayed["chosen"] = gather(result, &RecordBlock::chosen, std::identity());
+  replayed["members"] = gather(result, &RecordBlock::members, std::identity());
+  replayed["groups"] = group_columns(result);
+  return replayed;
+}
+
+py::array_t<Index> sort_log(const Array<Index>& traveler, Index travelers,
+                            const std::vector<Array<Index>>& keys, int threads) {
+  const auto codes = view(traveler);
+  const auto known = [travelers](Index t) { return t >= 0 && t < travelers; };
+  require(travelers >= 0 && std::ranges::all_of(codes, known), "traveler out of range");
+  std::vector<std::span<const Index>> key_views;
+  for (const auto& key : keys) {
+    require(key.size() == traveler.size(), "columns differ in length");
+    key_views.push_back(view(key));
+  }
+  return to_array(run_released(threads, py::none(), [&](Workers& workers) {
+    return log_order(codes, travelers, key_views, workers);
+  }));
+}
+
+}  // namespace
+
+void bind_replay(pybind11::module_ module) {
+  using namespace py::literals;
+  module.def("replay", &replay_logs, "orders"_a, "coupons"_a, "horizon"_a, "max_wallet"_a,
+             "list_members"_a, "threads"_a);
+  module.def("log_order", &sort_log, "traveler"_a, "travelers"_a, "keys"_a, "threads"_a);
+  module.attr("NEVER") = kNever;
+  for (const auto& [name, verdict] : {std::pair{"RECORD", Verdict::kRecord},
+                                      {"NO_ELIGIBLE_COUPON", Verdict::kNoEligibleCoupon},
+                                      {"NOT_ISSUED", Verdict::kNotIssued},
+                                      {"USED_TWICE", Verdict::kUsedTwice},
+                                      {"BEFORE_START", Verdict::kBeforeStart},
+                                      {"AFTER_EXPIRY", Verdict::kAfterExpiry},
+                                      {"BELOW_MIN_SPEND", Verdict::kBelowMinSpend},
+                                      {"WALLET_TOO_LARGE", Verdict::kWalletTooLarge}}) {
+    module.attr(name) = static_cast<int>(verdict);
+  }
+}
+
+}  // namespace couponx::bindings

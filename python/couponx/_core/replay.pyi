@@ -1,0 +1,38 @@
+from collections.abc import Sequence
+from typing import Any, TypedDict, type_check_only
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from couponx._arrays import Ints
+
+NEVER: int
+
+RECORD: int
+NO_ELIGIBLE_COUPON: int
+NOT_ISSUED: int
+USED_TWICE: int
+BEFORE_START: int
+AFTER_EXPIRY: int
+BELOW_MIN_SPEND: int
+WALLET_TOO_LARGE: int
+
+@type_check_only
+class Replayed(TypedDict):
+    verdict: NDArray[np.uint8]
+    spent_by: Ints
+    seen_at: Ints
+    group_count: Ints
+    chosen: Ints
+    members: Ints
+    groups: dict[str, NDArray[Any]]
+
+def replay(
+    orders: dict[str, ArrayLike],
+    coupons: dict[str, ArrayLike],
+    horizon: int,
+    max_wallet: int,
+    list_members: bool,
+    threads: int,
+) -> Replayed: ...
+def log_order(traveler: Ints, travelers: int, keys: Sequence[Ints], threads: int) -> Ints: ...

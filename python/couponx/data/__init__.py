@@ -1,0 +1,1 @@
+"""From order and coupon logs to the choices that a model is fitted to."""

@@ -1,0 +1,280 @@
+"""Reading the order, coupon and traveler tables into clean typed ones."""
+
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+import pyarrow.compute as pc
+from pandas.arrays import ArrowExtensionArray
+
+from couponx import _limits
+from couponx._arrays import Floats
+from couponx.data.covariates import PREFIX, column_names, read_covariates, require_each_once
+from couponx.data.options import LogOptions
+from couponx.data.reading.ids import ids
+from couponx.data.reading.names import COUPONS, ORDERS, TRAVELERS
+from couponx.data.reading.numbers import numbers
+from couponx.data.reading.reader import Table, read_table
+from couponx.data.reading.sources import Source
+from couponx.data.reading.table import Column, Origin, flags, matches
+from couponx.data.reading.times import FAR_FUTURE, FAR_PAST, UNIX, Times, times
+from couponx.data.reading.zones import DAY, NO_TIME
+from couponx.errors import InputError
+
+__all__ = ["LogTable", "Logs", "Source", "read_logs", "read_travelers"]
+
+PROFILE_RANGES = {
+    "trip_rate": (0.0, 1.0),
+    "log_fare_mean": (-_limits.MAX_LOG_FARE_MEAN, _limits.MAX_LOG_FARE_MEAN),
+    "log_fare_sd": (0.0, _limits.MAX_LOG_FARE_SD),
+}
+# The last dates of 32-bit Unix time and of SQL Server's smalldatetime stand for "never" too.
+_SENTINEL_DAYS = np.array(["2038-01-19", "2079-06-06"], "M8[D]").astype(np.int64)
+_DEFAULTS = LogOptions()
+
+
+@dataclass(frozen=True)
+class LogTable:
+    """One table, typed and checked row by row.
+
+    Ids are Arrow int64 or text. Times are datetime64[us]: instants in UTC if the logs have a
+    zone, and wall clocks if they have none. `row` is the position that `origin` can name.
+
+    Attributes:
+        header: Every column name in the source.
+        zones: The zone of each time column, by a label for messages.
+        dayfirst: The order of day and month, for each time column that showed it.
+    """
+
+    frame: pd.DataFrame
+    origin: Origin
+    header: tuple[str, ...] = ()
+    zones: Mapping[str, str | None] = field(default_factory=dict)
+    dayfirst: Mapping[str, bool] = field(default_factory=dict)
+
+
+@dataclass(frozen=True)
+class Logs:
+    """The tables in their input order, each with its covariates as `covariate:<name>`.
+
+    Attributes:
+        orders: row, order_id (if given), traveler_id, time, fare, coupon_id, payment (if given).
+        coupons: row, coupon_id, traveler_id, face_value (NaN for no cap), min_spend, percent,
+            start_time, expire_time (NaT for none).
+        travelers: row, traveler_id and the profile, which a table of covariates may lack.
+        zone: The zone in which days are counted, or None if the times have none.
+    """
+
+    orders: LogTable
+    coupons: LogTable
+    travelers: LogTable | None
+    zone: str | None
+
+    @property
+    def tables(self) -> list[LogTable]:
+        return [table for table in (self.orders, self.coupons, self.travelers) if table]
+
+
+def read_logs(
+    orders: Source,
+    coupons: Source,
+    travelers: Source | None = None,
+    options: LogOptions = _DEFAULTS,
+) -> Logs:
+    return join_logs(
+        read_orders(orders, options),
+        read_coupons(coupons, options),
+        None if travelers is None else read_traveler_table(travelers, options),
+        options,
+    )
+
+
+def join_logs(
+    orders: LogTable, coupons: LogTable, travelers: LogTable | None, options: LogOptions
+) -> Logs:
+    """Checks what no table can show alone."""
+    logs = Logs(orders, coupons, travelers, common_zone({**orders.zones, **coupons.zones}))
+    header = [name for table in logs.tables for name in table.header]
+    require_each_once(options, {t.origin.label: t.frame for t in logs.tables}, header)
+    return logs
+
+
+def common_zone(zones: Mapping[str, str | None]) -> str | None:
+    columns = {zone: label for label, zone in zones.items() if zone != UNIX}
+    if len(columns) > 1:
+        found = [
+            f"{label} is in {zone}" if zone else f"{label} has no time zone"
+            for zone, label in columns.items()
+        ]
+        raise InputError(
+            f"the logs mix time zones: {', and '.join(found)}. Say in which zone days are counted, "
+            "such as timezone='Asia/Shanghai' or --timezone Asia/Shanghai; times without a zone "
+            "are then read in it."
+        )
+    return next(iter(columns), None)
+
+
+def read_orders(source: Source, options: LogOptions) -> LogTable:
+    table = read_table(source, ORDERS, options, column_names(options))
+    columns = table.columns
+    clocks = [columns[name] for name in ("end_time", "start_time") if name in columns]
+    parsed = [(clocks[0], times(clocks[0], options))]
+    time = parsed[0][1].micros
+    if len(clocks) > 1 and (gaps := time == NO_TIME).any():
+        parsed.append((clocks[1], times(clocks[1], options)))
+        time = np.where(gaps, parsed[1][1].micros, time)
+    clocks[0].require(
+        (time > FAR_PAST) & (time < FAR_FUTURE), "every order needs a time, from 1900 to 2098"
+    )
+    frame: dict[str, object] = {
+        "traveler_id": _required_ids(columns["traveler_id"]),
+        "time": time.view("M8[us]"),
+        "fare": _order_amounts(columns["fare"], options),
+        "coupon_id": ArrowExtensionArray(ids(_lists_joined(columns["coupon_id"]))),
+    }
+    if "order_id" in columns and not columns["order_id"].is_empty:
+        frame["order_id"] = ArrowExtensionArray(ids(columns["order_id"]))
+    if "payment" in columns and not _holds_words(columns["payment"]):
+        frame["payment"] = _order_amounts(columns["payment"], options)
+    return _log_table(table, frame, options, parsed)
+
+
+def read_coupons(source: Source, options: LogOptions) -> LogTable:
+    table = read_table(source, COUPONS, options, column_names(options))
+    columns = table.columns
+    parsed = [(columns[n], times(columns[n], options)) for n in ("start_time", "expire_time")]
+    start, expiry = (clock.micros for _, clock in parsed)
+    columns["start_time"].require(start != NO_TIME, "every coupon needs a start")
+    never = (expiry >= FAR_FUTURE - DAY) | np.isin(expiry // DAY, _SENTINEL_DAYS)
+    frame = {
+        "coupon_id": _required_ids(columns["coupon_id"]),
+        "traveler_id": _required_ids(columns["traveler_id"]),
+        **_terms(table, options),
+        "start_time": start.view("M8[us]"),
+        "expire_time": np.where(never, NO_TIME, expiry).view("M8[us]"),
+    }
+    return _log_table(table, frame, options, parsed)
+
+
+def read_traveler_table(source: Source, options: LogOptions) -> LogTable:
+    """With covariates, the table may hold them alone and leave the profiles to be estimated."""
+    wanted = column_names(options)
+    lenient = replace(TRAVELERS, required=TRAVELERS.required[:1])
+    table = read_table(source, lenient if wanted else TRAVELERS, options, wanted)
+    if wanted and len(table.columns) < len(TRAVELERS.required):
+        only_covariates = len(table.columns) == 1 and table.extras
+        table = table if only_covariates else read_table(source, TRAVELERS, options, wanted)
+    return _traveler_table(table, options)
+
+
+def read_travelers(source: Source, options: LogOptions = _DEFAULTS) -> pd.DataFrame:
+    """traveler_id, the profile and the covariates in `options` that the table has, in its order."""
+    table = read_table(source, TRAVELERS, options, column_names(options))
+    frame = _traveler_table(table, options).frame.drop(columns="row")
+    for name in frame.select_dtypes(exclude=np.float64).columns.union(["traveler_id"]):
+        frame[name] = arrow(frame[name]).to_pandas()
+    return frame.rename(columns=lambda name: name.removeprefix(PREFIX))
+
+
+def arrow(column: pd.Series) -> pa.ChunkedArray:
+    values = pa.array(column)
+    return values if isinstance(values, pa.ChunkedArray) else pa.chunked_array([values])
+
+
+def _traveler_table(table: Table, options: LogOptions) -> LogTable:
+    frame: dict[str, object] = {"traveler_id": _required_ids(table.columns["traveler_id"])}
+    for name, (low, high) in PROFILE_RANGES.items():
+        if column := table.columns.get(name):
+            frame[name] = values = numbers(column, options.decimal)
+            column.require(
+                (values >= low) & (values <= high), f"give a number from {low:g} to {high:g}"
+            )
+        elif name in table.columns:
+            frame[name] = np.empty(0)
+    read = _log_table(table, frame, options)
+    if read.frame["traveler_id"].is_unique:
+        return read
+    distinct = read.frame[~read.frame.drop(columns="row").duplicated()]
+    if (again := distinct["traveler_id"].duplicated()).any():
+        table.columns["traveler_id"].refuse(
+            int(again.idxmax()), "an earlier row gives this traveler other values; keep one"
+        )
+    return replace(read, frame=distinct.reset_index(drop=True))
+
+
+def _log_table(
+    table: Table,
+    frame: Mapping[str, object],
+    options: LogOptions,
+    clocks: Iterable[tuple[Column, Times]] = (),
+) -> LogTable:
+    clocks = [(column, clock) for column, clock in clocks if (clock.micros != NO_TIME).any()]
+    return LogTable(
+        pd.DataFrame({"row": table.rows, **frame, **read_covariates(table, options)}, copy=False),
+        table.origin,
+        tuple(table.names),
+        {column.label: clock.zone for column, clock in clocks},
+        {column.name: clock.dayfirst for column, clock in clocks if clock.dayfirst is not None},
+    )
+
+
+def _required_ids(column: Column) -> ArrowExtensionArray:
+    labels = ids(column)
+    if labels.null_count:
+        column.require(flags(pc.is_valid(labels)), "every row needs this id")
+    return ArrowExtensionArray(labels)
+
+
+def _lists_joined(column: Column) -> Column:
+    """A list of coupons for each order becomes the text that a CSV file would hold."""
+    kind = column.values.type
+    if not (pa.types.is_list(kind) or pa.types.is_large_list(kind)):
+        return column
+    joined = pc.binary_join(column.values.cast(pa.list_(pa.string())), ";")
+    return replace(column, values=joined, typed=False)
+
+
+def _holds_words(column: Column) -> bool:
+    """Whether `payment` says how an order was paid rather than how much."""
+    if not column.is_text or matches(column.values.slice(0, 100), r"\d").any():
+        return bool(pa.types.is_boolean(column.values.type))
+    return not matches(column.values, r"\d").any()
+
+
+def _order_amounts(column: Column, options: LogOptions) -> Floats:
+    values = numbers(column, options.decimal)
+    column.require(~(np.abs(values) > _limits.MAX_AMOUNT), "give a finite amount of at most 1e15")
+    return values
+
+
+def _terms(table: Table, options: LogOptions) -> dict[str, Floats]:
+    def term(name: str, high: float) -> Floats:
+        """0 where the table has none."""
+        if name not in table.columns:
+            return np.zeros(len(table.rows))
+        values = numbers(table.columns[name], options.decimal)
+        values = np.where(np.isnan(values), 0, values) + 0.0
+        table.columns[name].require(
+            (values == 0) | ((values >= _limits.MIN_AMOUNT) & (values <= high)),
+            f"give a positive number of at most {high:g}",
+        )
+        return values
+
+    face, percent = term("face_value", _limits.MAX_AMOUNT), term("percent", 100)
+    if 0 < percent.max(initial=0) <= 1:
+        column = table.columns["percent"]
+        column.require(
+            (percent == 0) | matches(column.text(), "%"),
+            "the column looks like fractions. Write 20 for 20%, or 0.5% for half of one percent",
+        )
+    table.columns.get("face_value", table.columns.get("percent")).require(
+        (face > 0) | ((percent > 0) & (percent < 100)),
+        "give a face value above 0. Only a coupon with a percent below 100 may have none",
+    )
+    return {
+        "face_value": np.where(face > 0, face, np.nan),
+        "min_spend": term("min_spend", _limits.MAX_AMOUNT),
+        "percent": np.where(percent > 0, percent, 100.0),
+    }

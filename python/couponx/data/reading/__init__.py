@@ -1,0 +1,1 @@
+"""One reader for every table a user gives: files and frames in, typed columns out."""

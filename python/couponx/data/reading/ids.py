@@ -1,0 +1,105 @@
+"""Ids, which are labels: whole numbers where nothing is lost by that, and text otherwise."""
+
+import uuid
+from collections.abc import Sequence
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from couponx._arrays import Ints
+from couponx.data.reading.table import Column, flags, is_text, matches
+
+_ROUNDED = r"^-?\d([.,]\d+[eE]\+?|[eE]\+)\d{1,3}$"
+_WHOLE_FLOAT = r"^(-?\d+)[.,]0+$"
+_EXPORT_AS_TEXT = "so its last digits may be lost. Export the ids again as text"
+
+
+def ids(column: Column) -> pa.ChunkedArray:
+    """Labels as int64 or large_string, and null where there is none."""
+    kind = column.values.type
+    if column.is_empty:
+        return pa.chunked_array([pa.nulls(len(column), pa.int64())])
+    if pa.types.is_floating(kind):
+        return _from_floats(column)
+    if pa.types.is_integer(kind) and (kind != pa.uint64() or pc.max(column.values).as_py() < 2**63):
+        return column.values.cast(pa.int64())
+    if getattr(kind, "storage_type", kind) == pa.binary(16):
+        raw = [getattr(label, "bytes", label) for label in column.values.to_pylist()]
+        return pa.chunked_array([[b and str(uuid.UUID(bytes=b)) for b in raw]], pa.large_string())
+    keep_text = column.typed and column.is_text
+    if column.is_text and not keep_text and (whole := _as_integers(column.values)) is not None:
+        return whole
+    text = _repaired(column, column.text())
+    whole = None if keep_text else _as_integers(text)
+    return text.cast(pa.large_string()) if whole is None else whole
+
+
+def comparable(columns: Sequence[pa.ChunkedArray]) -> list[pa.ChunkedArray]:
+    """The columns in one type, so that the number 7 equals the text "7"."""
+    kind = pa.large_string() if any(is_text(column.type) for column in columns) else pa.int64()
+    return [column.cast(kind) for column in columns]
+
+
+def label_order(labels: pa.Array | pa.ChunkedArray) -> Ints:
+    """The positions that sort labels: whole numbers first and by size, then text, then nulls."""
+    if is_text(labels.type) and (digits := matches(labels, r"^-?\d{1,38}$")).any():
+        size = pc.if_else(digits, labels, None).cast(pa.decimal128(38, 0))
+        keys = pa.table({"size": size, "text": labels})
+        order = pc.sort_indices(keys, [("size", "ascending"), ("text", "ascending")])
+    else:
+        order = pc.sort_indices(labels)
+    return np.asarray(order).astype(np.int64)
+
+
+def _from_floats(column: Column) -> pa.ChunkedArray:
+    values = np.asarray(column.values)
+    blank = np.isnan(values)
+    values = np.where(blank, 0, values)
+    column.require(
+        np.abs(values) < 2.0 ** (np.finfo(values.dtype).nmant + 1),
+        f"it is too large for a floating-point column and was rounded, {_EXPORT_AS_TEXT}",
+    )
+    if (values == np.floor(values)).all():
+        return pa.chunked_array([pa.array(values.astype(np.int64), mask=blank)])
+    return column.text().cast(pa.large_string())
+
+
+def _as_integers(text: pa.ChunkedArray) -> pa.ChunkedArray | None:
+    """The ids as numbers, if each is written the one way that its number is."""
+    try:
+        text.slice(0, 100).cast(pa.int64())  # a failure is slow on a whole column
+        whole = text.cast(pa.int64())
+    except pa.ArrowInvalid:
+        return None
+    padded = pc.and_(pc.starts_with(text, "0"), pc.not_equal(text, "0"))
+    return None if pc.any(pc.or_(padded, pc.starts_with(text, "-0"))).as_py() else whole
+
+
+def _repaired(column: Column, text: pa.ChunkedArray) -> pa.ChunkedArray:
+    """Undoes what spreadsheets and floating-point columns do to ids, or says that it cannot."""
+    if not _has_any(text, b".,+="):
+        return text
+    text = pc.replace_substring_regex(text, r'^="(.*)"$', r"\1")
+    column.require(
+        ~matches(text, _ROUNDED),
+        f"a spreadsheet rounded this id to scientific notation, {_EXPORT_AS_TEXT}",
+    )
+    floats = matches(text, _WHOLE_FLOAT)
+    # Beside labels such as 1.1, the label 1.0 is not a number that gained a point.
+    if not floats.any() or matches(text, r"^-?\d+\.\d*[1-9]\d*$").any():
+        return text
+    text = pc.replace_substring_regex(text, _WHOLE_FLOAT, r"\1")
+    size = pc.abs(pc.if_else(floats, text, None).cast(pa.float64()))
+    column.require(
+        ~flags(pc.greater_equal(size, 2.0**53)),
+        f"it was rounded to a floating-point number, {_EXPORT_AS_TEXT}",
+    )
+    return text
+
+
+def _has_any(text: pa.ChunkedArray, characters: bytes) -> bool:
+    """A scan of the raw bytes, which is many times faster than a pattern for each value."""
+    buffers = (chunk.buffers()[2] for chunk in text.chunks)
+    contents = (buffer.to_pybytes() for buffer in buffers if buffer is not None)
+    return any(character in content for content in contents for character in characters)

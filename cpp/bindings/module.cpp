@@ -4,6 +4,7 @@ namespace couponx::bindings {
 
 void bind_machine(pybind11::module_ module);
 void bind_replay(pybind11::module_ module);
+void bind_synthesis(pybind11::module_ module);
 
 }  // namespace couponx::bindings
 
@@ -12,4 +13,5 @@ PYBIND11_MODULE(_core, module) {
   module.attr("__version__") = COUPONX_VERSION;
   bind_machine(module.def_submodule("machine"));
   bind_replay(module.def_submodule("replay"));
+  bind_synthesis(module.def_submodule("synthesis"));
 }

@@ -2,6 +2,7 @@
 
 from couponx import _instructions
 from couponx._core import __version__
+from couponx.campaigns.synthetic import synthesize
 from couponx.errors import DataWarning, InputError
 from couponx.model import Model
 from couponx.spec import Spec
@@ -16,6 +17,7 @@ __all__ = [
     "Traveler",
     "Wallet",
     "__version__",
+    "synthesize",
 ]
 
 _instructions.apply_setting()

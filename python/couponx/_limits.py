@@ -1,6 +1,7 @@
 """The sizes past which input is refused. All are well above real use."""
 
 MAX_DAYS_LEFT = 3_660
+MAX_DAYS = 3_660
 MIN_AMOUNT = 1e-9
 MAX_AMOUNT = 1e15
 MAX_LOG_FARE_MEAN = 40.0

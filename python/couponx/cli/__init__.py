@@ -3,7 +3,7 @@
 from couponx.cli.entry import run_command
 
 # Each is a module here with register(commands) and run(args).
-_COMMANDS = ("check", "info",)
+_COMMANDS = ("check", "synth", "info",)
 
 
 def main(argv: list[str] | None = None) -> int:

@@ -1,0 +1,59 @@
+"""A model and a sensitivity, in the form that the core walks through time."""
+
+from dataclasses import dataclass
+
+from couponx import _checks, _limits
+from couponx._arrays import Floats
+from couponx._parameters import FIRST_COVARIATE
+from couponx.errors import InputError
+from couponx.model import Model
+from couponx.spec import Spec
+
+EXACT_SUBSETS = 2**16
+
+
+@dataclass(frozen=True)
+class Behaviour:
+    """`columns` name the covariates, whose weights end `coefficients`."""
+
+    spec: Spec
+    columns: tuple[str, ...]
+    coefficients: Floats
+    sensitivity: float
+
+    @classmethod
+    def of(cls, model: Model, sensitivity: float) -> "Behaviour":
+        reach = _limits.MAX_PARAMETER
+        checked = _checks.number("sensitivity", sensitivity)
+        _checks.number("sensitivity", checked, -reach, reach)
+        return cls(model.spec, model._parameters.columns, model._coefficients, checked)
+
+    @property
+    def covariate_weights(self) -> Floats:
+        return self.coefficients[FIRST_COVARIATE:]
+
+    @property
+    def logit_per_day(self) -> float:
+        return self.weight("days_since_issue") - self.weight("days_left")
+
+    @property
+    def logit_per_redemption(self) -> float:
+        return self.weight("past_redemptions")
+
+    def weight(self, column: str) -> float:
+        """0 for a column that the model lacks."""
+        if column not in self.columns:
+            return 0.0
+        return float(self.covariate_weights[self.columns.index(column)])
+
+
+def as_model(given: object) -> Model:
+    """A model as it is, or a fit's."""
+    model = getattr(given, "model", given)
+    if not isinstance(model, Model):
+        raise InputError(f"model is of type {type(given).__name__}; give a Model or a Fit.")
+    return model
+
+
+def checked_seed(seed: object) -> int:
+    return _checks.whole("seed", seed, 0, 2**63)

@@ -1,0 +1,169 @@
+"""Synthetic order and coupon logs from a model."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from couponx import _checks, _limits
+from couponx._arrays import Floats, Ints
+from couponx._core import synthesis
+from couponx._files import PathLike, as_path, write_csv
+from couponx._progress import progress
+from couponx._threads import resolve_threads
+from couponx.campaigns import _population
+from couponx.campaigns._behaviour import EXACT_SUBSETS, Behaviour, as_model, checked_seed
+from couponx.errors import InputError
+from couponx.model import Model
+
+_FIRST_DATE = np.datetime64("2024-01-01T00:00:00")
+_DAY = 86_400
+_FIRST_ORDER_SECOND = 6 * 3_600
+_LAST_ORDER_SECOND = 23 * 3_600
+_MAX_COUPON_RATE = 5.0
+_MAX_EXACT_SUBSETS = 2**20
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class SyntheticLogs:
+    """Synthetic logs, in the columns that `prepare` reads. `travelers` has the true profiles."""
+
+    orders: pd.DataFrame
+    coupons: pd.DataFrame
+    travelers: pd.DataFrame
+
+    def __repr__(self) -> str:
+        return (
+            f"Synthetic logs of {len(self.orders):,} orders, {len(self.coupons):,} coupons and "
+            f"{len(self.travelers):,} travelers"
+        )
+
+    def save(self, folder: PathLike) -> None:
+        """Writes orders.csv, coupons.csv and travelers.csv, and makes the folder if need be."""
+        target = as_path(folder)
+        try:
+            target.mkdir(parents=True, exist_ok=True)
+        except OSError as error:
+            raise InputError(
+                f"cannot make the folder {folder}: {error.strerror}. Choose another."
+            ) from error
+        for name in ("orders", "coupons", "travelers"):
+            write_csv(target / f"{name}.csv", getattr(self, name))
+
+
+def synthesize(
+    model: Model,
+    *,
+    travelers: int = 1_000,
+    days: int = 365,
+    sensitivity: float = 0.0,
+    coupon_rate: float = 0.28,
+    min_spend_share: float = 0.0,
+    percent_share: float = 0.0,
+    exact_subsets: int = EXACT_SUBSETS,
+    seed: int = 0,
+    threads: int | None = None,
+) -> SyntheticLogs:
+    """Draws logs of travelers who follow `model`, shaped like the paper's data.
+
+    Coupons are issued without regard to trips. A covariate that is not built in becomes a random
+    column of the coupons.
+
+    Args:
+        sensitivity: β, the rise in the log odds of a trip for each unit of a coupon's gain.
+        coupon_rate: Coupons issued per traveler and day. Raise it for larger wallets.
+        min_spend_share: The share of coupons with a minimum spend, 1.5 or 2 times the face value.
+        percent_share: The share that take 25% or 50% off the fare, up to the face value.
+        exact_subsets: Travelers with larger wallets act on approximate opportunity costs.
+    """
+    model = as_model(model)
+    behaviour = Behaviour.of(model, sensitivity)
+    days = _checks.whole("days", days, 1, _limits.MAX_DAYS)
+    count = _checks.whole("travelers", travelers, 1)
+    rate = _checks.number("coupon_rate", coupon_rate, 0, _MAX_COUPON_RATE)
+    shares = (
+        _checks.number("min_spend_share", min_spend_share, 0, 1),
+        _checks.number("percent_share", percent_share, 0, 1),
+    )
+    exact_subsets = _checks.whole("exact_subsets", exact_subsets, 1, _MAX_EXACT_SUBSETS)
+    seed = checked_seed(seed)
+    threads = resolve_threads(threads)
+
+    rng = np.random.default_rng(seed)
+    profiles = _population.draw_travelers(rng, count)
+    issues = _population.draw_issues(rng, count, days, rate)
+    issues = issues.join(_population.draw_conditions(rng, issues, *shares))
+    covariates = _population.draw_covariates(rng, model, len(issues))
+    with progress("Drawing orders") as report:
+        drawn = synthesis.orders(
+            behaviour,
+            profiles.drop(columns="traveler_id").to_numpy(),
+            issues[["face_value", "min_spend", "percent", "days_left", "count"]].to_numpy(float),
+            issues["traveler"].to_numpy(),
+            issues["first_day"].to_numpy(),
+            _covariate_terms(behaviour, issues, covariates),
+            days,
+            seed,
+            exact_subsets,
+            threads,
+            report,
+        )
+    return SyntheticLogs(_order_table(rng, *drawn), _coupon_table(issues, covariates), profiles)
+
+
+def _covariate_terms(
+    behaviour: Behaviour, issues: pd.DataFrame, covariates: pd.DataFrame
+) -> Floats:
+    """What covariates add to each issue's awareness logit, counted back to the first date."""
+    columns = {
+        "days_since_issue": -issues["first_day"],
+        "days_left": issues["first_day"] + issues["days_left"],
+        "face_value": issues["face_value"],
+    }
+    for name, column in covariates.items():
+        if pd.api.types.is_numeric_dtype(column):
+            columns[str(name)] = column
+        else:
+            columns |= {f"{name}[{level}]": column == level for level in column.unique()}
+    terms = np.zeros(len(issues))
+    for name, column in columns.items():
+        terms += behaviour.weight(name) * column.to_numpy(float)
+    return terms
+
+
+def _order_table(
+    rng: np.random.Generator, traveler: Ints, day: Ints, fare: Floats, coupon: Ints
+) -> pd.DataFrame:
+    second = rng.integers(_FIRST_ORDER_SECOND, _LAST_ORDER_SECOND, len(day))
+    return pd.DataFrame(
+        {
+            "order_id": np.arange(1, len(day) + 1),
+            "traveler_id": traveler + 1,
+            "end_time": _FIRST_DATE + (day * _DAY + second),
+            "fare": fare,
+            "coupon_id": pd.arrays.IntegerArray(coupon + 1, coupon < 0),
+        },
+        copy=False,
+    )
+
+
+def _coupon_table(issues: pd.DataFrame, covariates: pd.DataFrame) -> pd.DataFrame:
+    start = _FIRST_DATE + issues["first_day"].to_numpy() * _DAY
+    packs = pd.DataFrame(
+        {
+            "traveler_id": issues["traveler"] + 1,
+            "face_value": issues["face_value"],
+            "start_time": start,
+            "expire_time": start + ((issues["days_left"].to_numpy() + 1) * _DAY - 1),
+            "min_spend": issues["min_spend"],
+            "percent": issues["percent"],
+        }
+    )
+    for name in covariates:
+        if name in (*packs, "coupon_id"):
+            raise InputError(
+                f"the covariate {name!r} has the name of a column of the coupon log; rename it."
+            )
+    coupons = packs.join(covariates).take(np.repeat(packs.index, issues["count"]))
+    coupons.insert(0, "coupon_id", np.arange(1, len(coupons) + 1))
+    return coupons.reset_index(drop=True)

@@ -1,0 +1,48 @@
+"""`couponx synth`."""
+
+import argparse
+
+from couponx import synthesize
+from couponx.cli.arguments import Commands, add_command
+from couponx.cli.model_arguments import add_model_arguments, model_of
+
+_OPTIONS = {
+    "travelers": "how many travelers",
+    "days": "how many days the logs cover",
+    "sensitivity": "rise in the log odds of a trip per unit of a coupon's gain",
+    "coupon_rate": "coupons issued per traveler and day",
+    "min_spend_share": "share of coupons with a minimum spend",
+    "percent_share": "share of coupons that take a percentage off",
+    "seed": "the same seed gives the same logs",
+}
+_PAPER_ESTIMATES = {
+    "aware_intercept": -0.289,
+    "aware_seen": 2.689,
+    "precision": 0.332,
+    "future_weight": 0.722,
+}
+
+
+def register(commands: Commands) -> None:
+    parser = add_command(commands, "synth", "write synthetic order, coupon and traveler logs")
+    parser.add_argument("folder", help="where to write orders.csv, coupons.csv and travelers.csv")
+    defaults = synthesize.__kwdefaults__ or {}
+    for name, meaning in _OPTIONS.items():
+        parser.add_argument(
+            f"--{name.replace('_', '-')}",
+            type=type(defaults[name]),
+            default=defaults[name],
+            help=f"{meaning} (default %(default)s)",
+        )
+    parser.add_argument("--threads", type=int, help="default: all usable cores")
+    add_model_arguments(parser, _PAPER_ESTIMATES)
+    parser.set_defaults(run=run)
+
+
+def run(args: argparse.Namespace) -> None:
+    model = model_of(args, _PAPER_ESTIMATES)
+    options = {name: getattr(args, name) for name in _OPTIONS}
+    logs = synthesize(model, threads=args.threads, **options)
+    logs.save(args.folder)
+    print(f"{logs} are in {args.folder}.")
+    print(f"They follow {model}.")

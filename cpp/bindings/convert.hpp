@@ -29,6 +29,11 @@ std::span<const T> view(const Array<T>& array) {
   return {array.data(), static_cast<std::size_t>(array.size())};
 }
 
+template <class T>
+std::span<T> writable(py::array_t<T>& array) {
+  return {array.mutable_data(), static_cast<std::size_t>(array.size())};
+}
+
 // Hands a vector to NumPy without copying it.
 template <class T>
 py::array_t<T> to_array(std::vector<T> values) {

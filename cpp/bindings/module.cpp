@@ -2,9 +2,12 @@
 
 namespace couponx::bindings {
 
+void bind_likelihood(pybind11::module_ module);
 void bind_machine(pybind11::module_ module);
 void bind_replay(pybind11::module_ module);
 void bind_synthesis(pybind11::module_ module);
+void bind_tables(pybind11::module_ module);
+void bind_valuation(pybind11::module_ module);
 
 }  // namespace couponx::bindings
 
@@ -14,4 +17,7 @@ PYBIND11_MODULE(_core, module) {
   bind_machine(module.def_submodule("machine"));
   bind_replay(module.def_submodule("replay"));
   bind_synthesis(module.def_submodule("synthesis"));
+  bind_valuation(module.def_submodule("valuation"));
+  bind_tables(module.def_submodule("tables"));
+  bind_likelihood(module.def_submodule("likelihood"));
 }

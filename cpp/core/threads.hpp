@@ -1,6 +1,7 @@
 // The one way the core runs work on several threads, reports progress and is interrupted.
 #pragma once
 
+#include <algorithm>
 #include <atomic>
 #include <chrono>
 #include <cstdint>
@@ -24,6 +25,14 @@ class Workers {
   // Runs tasks 0..count-1 in any order and rethrows the first failure. For results that do not
   // depend on the thread count, each task writes its own slot and the caller adds them in order.
   void run(std::int64_t count, const Task& task);
+
+  // Runs task(first, end) on consecutive ranges, of `length` each, that cover 0..count-1.
+  void run_ranges(std::int64_t count, std::int64_t length,
+                  const std::function<void(std::int64_t, std::int64_t)>& task) {
+    run((count + length - 1) / length, [&](std::int64_t index, int /*thread*/) {
+      task(index * length, std::min(count, (index + 1) * length));
+    });
+  }
 
   // Throws if the work was stopped. A task that can take long calls this as it goes.
   void checkpoint();

@@ -1,0 +1,88 @@
+#include "engines/tables.hpp"
+
+#include <cmath>
+
+#include "bindings/wallet_log.hpp"
+#include "engines/approximation/approximation.hpp"
+
+namespace couponx::bindings {
+namespace {
+
+py::array_t<double> subsets(const OwnedWalletLog& wallets) {
+  std::vector<double> found(wallets.log().size());
+  for (Index record = 0; record < std::ssize(found); ++record) {
+    found[record] = wallets.log().subwallets(record);
+  }
+  return to_array(std::move(found));
+}
+
+// NaN where the group is not eligible.
+py::array_t<double> discounts(const OwnedWalletLog& wallets, const Array<double>& fares) {
+  const WalletLog& log = wallets.log();
+  require(fares.size() == log.size(), "fares must have an entry for each record");
+  std::vector<double> found(wallets.groups());
+  for (Index record = 0; record < log.size(); ++record) {
+    const double fare = fares.data()[record];
+    for (Index group = log.first_group[record]; group < log.first_group[record + 1]; ++group) {
+      const Terms terms = log.terms(group);
+      found[group] = terms.eligible(fare) ? terms.discount(fare) : std::nan("");
+    }
+  }
+  return to_array(std::move(found));
+}
+
+py::array_t<Index> sample_sizes(const OwnedWalletLog& wallets, double exact_subsets, Index most) {
+  std::vector<Index> samples(wallets.log().size());
+  Wallet wallet;
+  for (Index record = 0; record < std::ssize(samples); ++record) {
+    if (wallets.log().subwallets(record) <= exact_subsets) continue;
+    wallets.log().read(record, wallet);
+    samples[record] = sampled_subwallet_count(wallet, most);
+  }
+  return to_array(std::move(samples));
+}
+
+py::array_t<Index> table_sizes(const OwnedWalletLog& wallets, const Array<Index>& samples) {
+  wallets.check_samples(samples);
+  std::vector<Index> sizes(wallets.log().size());
+  for (Index record = 0; record < std::ssize(sizes); ++record) {
+    sizes[record] = table_size(wallets.log(), record, samples.data()[record]);
+  }
+  return to_array(std::move(sizes));
+}
+
+py::tuple solve(const OwnedWalletLog& wallets, const Array<Index>& samples, bool by_group,
+                int threads, const py::object& progress) {
+  wallets.check_samples(samples);
+  TablePlan plan = run_released(threads, py::none(), [&](Workers& workers) {
+    return plan_tables(wallets.log(), view(samples), workers);
+  });
+  py::array_t<double> values(plan.size);
+  py::array_t<double> costs(wallets.groups());
+  const std::span<double> value_cells = writable(values);
+  const std::span<double> cost_cells = writable(costs);
+  run_released(threads, progress, [&](Workers& workers) {
+    solve_tables(wallets.log(), view(samples), plan, by_group, value_cells, cost_cells, workers);
+  });
+  return py::make_tuple(to_array(std::move(plan.start)), values, costs);
+}
+
+}  // namespace
+
+void bind_tables(py::module_ module) {
+  using namespace py::literals;
+  py::class_<OwnedWalletLog>(module, "WalletLog")
+      .def(py::init<Array<Index>, Array<Index>, Array<Index>, Array<double>, Array<double>,
+                    Array<double>, Array<Index>, Array<Index>, Array<double>, Array<double>>(),
+           py::kw_only(), "first_group"_a, "traveler"_a, "day"_a, "value"_a, "min_spend"_a,
+           "percent"_a, "days_left"_a, "count"_a, "days_since_seen"_a, "profiles"_a)
+      .def("subsets", &subsets)
+      .def("discounts", &discounts)
+      .def("sample_sizes", &sample_sizes)
+      .def("table_sizes", &table_sizes);
+  module.def("solve", &solve);
+  module.attr("DEFAULT_SAMPLE") = kDefaultSample;
+  module.attr("SMALLEST_SAMPLE") = kSmallestSample;
+}
+
+}  // namespace couponx::bindings

@@ -1,0 +1,35 @@
+// The entropy-regularised policy: each option is chosen by a logit in its discount less its cost.
+#pragma once
+
+#include <vector>
+
+#include "core/fare_quadrature.hpp"
+#include "core/threads.hpp"
+#include "engines/sweep.hpp"
+
+namespace couponx {
+
+class LogitPolicy {
+ public:
+  LogitPolicy(WalletView wallet, const Fares& fares, double precision)
+      : wallet_(wallet), precision_(precision), nodes_(fare_nodes(wallet, fares, precision)) {}
+
+  // In place of the value kernel: out[i] = values[i] + the mean gain under this policy. Any coupon
+  // may be spent, so the sweep must hold all states.
+  void step(Sweep& sweep, double* out, Workers& workers);
+
+ private:
+  struct Held {
+    Terms terms;
+    double cost;
+  };
+
+  [[nodiscard]] double gain(double fare) const;
+
+  WalletView wallet_;
+  double precision_;
+  std::vector<FareNode> nodes_;
+  std::vector<Held> held_;
+};
+
+}  // namespace couponx

@@ -1,0 +1,37 @@
+from collections.abc import Callable
+
+from numpy.typing import ArrayLike
+
+from couponx._arrays import Floats, Ints
+
+DEFAULT_SAMPLE: int
+SMALLEST_SAMPLE: int
+
+class WalletLog:
+    def __init__(
+        self,
+        *,
+        first_group: ArrayLike,
+        traveler: ArrayLike,
+        day: ArrayLike,
+        value: ArrayLike,
+        min_spend: ArrayLike,
+        percent: ArrayLike,
+        days_left: ArrayLike,
+        count: ArrayLike,
+        days_since_seen: ArrayLike,
+        profiles: ArrayLike,
+    ) -> None: ...
+    def subsets(self) -> Floats: ...
+    def discounts(self, fares: ArrayLike, /) -> Floats: ...
+    def sample_sizes(self, exact_subsets: float, most: int, /) -> Ints: ...
+    def table_sizes(self, samples: Ints, /) -> Ints: ...
+
+def solve(
+    wallets: WalletLog,
+    samples: Ints,
+    by_group: bool,
+    threads: int,
+    progress: Callable[[float], None] | None,
+    /,
+) -> tuple[Ints, Floats, Floats]: ...

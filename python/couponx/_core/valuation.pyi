@@ -1,0 +1,16 @@
+from couponx._arrays import Floats
+
+def count_states(groups: Floats, all_states: bool, /) -> float: ...
+def exact(
+    groups: Floats,
+    profile: tuple[float, float, float],
+    *,
+    all_states: bool,
+    bound: int,
+    sensitivity: float,
+    steps_per_day: int,
+    step_discount: float,
+    trip_steps: int,
+    precision: float | None,
+) -> float: ...
+def approximate(groups: Floats, profile: tuple[float, float, float], /) -> float: ...

@@ -10,7 +10,7 @@ std::vector<AttentionNode> attention_nodes(double spread) {
   // The step must resolve both the normal density and a logistic curve, whose width is fixed.
   constexpr double kLogisticStep = 0.6;
   constexpr double kReach = 6.5;
-  const double step = std::clamp(kLogisticStep / sd, 1.0 / 16, 0.5);
+  const double step = std::clamp(kLogisticStep / sd, 1.0 / 32, 0.5);
   const int half = static_cast<int>(kReach / step);
 
   std::vector<AttentionNode> nodes;

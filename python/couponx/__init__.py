@@ -3,21 +3,38 @@
 from couponx import _instructions
 from couponx._core import __version__
 from couponx.campaigns.synthetic import synthesize
+from couponx.data.choices import Choices
+from couponx.data.preparation import prepare
 from couponx.errors import DataWarning, InputError
+from couponx.estimation.comparison import compare
+from couponx.estimation.estimator import fit
+from couponx.estimation.resampling import bootstrap
+from couponx.estimation.result import Fit
 from couponx.model import Model
 from couponx.spec import Spec
+from couponx.storage import load
+from couponx.valuation import best_coupon, value
 from couponx.wallet import Coupon, Traveler, Wallet
 
 __all__ = [
+    "Choices",
     "Coupon",
     "DataWarning",
+    "Fit",
     "InputError",
     "Model",
     "Spec",
     "Traveler",
     "Wallet",
     "__version__",
+    "best_coupon",
+    "bootstrap",
+    "compare",
+    "fit",
+    "load",
+    "prepare",
     "synthesize",
+    "value",
 ]
 
 _instructions.apply_setting()

@@ -63,3 +63,15 @@ def _defused(column: pd.Series) -> pd.Series:
     formula = text.str.match(r"\s*[=+\-@]|[\t\r]", na=False)
     number = text.str.fullmatch(r"-\d+(\.\d+)?", na=False)
     return text.mask(formula & ~number, "'" + text)
+
+
+def check_header(path: PathLike, header: object, kind: str, version: int) -> None:
+    """Refuses a stored file that is of another kind, or from a later release."""
+    if not isinstance(header, dict) or header.get("format") != kind:
+        raise InputError(f"{path} is not a {kind} file; give one that couponx saved.")
+    stored = header.get("version")
+    if not isinstance(stored, int) or not 1 <= stored <= version:
+        raise InputError(
+            f"{path} has format version {stored!r}, and this couponx reads up to {version}; "
+            "a newer release wrote it, so upgrade couponx."
+        )

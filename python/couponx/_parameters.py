@@ -1,6 +1,5 @@
 """The parameters of a spec, and the linear coefficients that the core takes in their place."""
 
-from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -61,29 +60,34 @@ class Parameters:
     def coefficient_count(self) -> int:
         return FIRST_COVARIATE + len(self.columns)
 
-    def coefficients(self, params: Floats | Sequence[float]) -> Floats:
-        coefficients = np.zeros(self.coefficient_count)
-        coefficients[self.slots] = params
-        coefficients[1:3] *= coefficients[0]
-        return coefficients
-
-    def params(self, coefficients: Floats) -> Floats:
-        ratios = coefficients.copy()
-        ratios[1:3] = coefficients[1:3] / coefficients[0] if coefficients[0] else 0
-        return ratios[self.slots]
+    def coefficients(self, params: Floats) -> Floats:
+        return linear(self._in_slots(params))
 
     def jacobian(self, params: Floats) -> Floats:
         """d coefficients / d params, one row for each coefficient."""
-        full = np.zeros(self.coefficient_count)
-        full[self.slots] = params
-        jacobian = np.eye(self.coefficient_count)
-        jacobian[1:3, 0] = full[1:3]
-        jacobian[1, 1] = jacobian[2, 2] = full[0]
-        return jacobian[:, self.slots]
+        theta = self._in_slots(params)
+        rows = [chained(theta, unit) for unit in np.eye(self.coefficient_count).tolist()]
+        return np.array(rows)[:, self.slots]
+
+    def _in_slots(self, params: Floats) -> list[float]:
+        theta = np.zeros(self.coefficient_count)
+        theta[self.slots] = params
+        return list(theta)
 
     @property
     def _covariate_names(self) -> list[str]:
         return [f"aware_{column}" for column in self.columns]
+
+
+def linear(theta: list[float]) -> Floats:
+    """The coefficients, from the paper's parameters in the same places."""
+    return np.array([theta[0], theta[0] * theta[1], theta[0] * theta[2], *theta[3:]])
+
+
+def chained(theta: list[float], slopes: list[float]) -> list[float]:
+    """Derivatives in the paper's parameters, from those in the coefficients."""
+    in_precision = slopes[0] + theta[1] * slopes[1] + theta[2] * slopes[2]
+    return [in_precision, theta[0] * slopes[1], theta[0] * slopes[2], *slopes[3:]]
 
 
 def covariate_of(column: str, spec: Spec) -> str | None:

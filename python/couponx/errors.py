@@ -7,3 +7,7 @@ class InputError(ValueError):
 
 class DataWarning(UserWarning):
     """Part of the logs was left out or reinterpreted. `Choices.report` has the details."""
+
+
+class ImpossibleDataError(InputError):
+    """The spec gives no chance to something that the logs show."""

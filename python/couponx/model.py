@@ -10,10 +10,19 @@ import pandas as pd
 from couponx import _checks, _limits
 from couponx._arrays import Floats
 from couponx._frozen import FrozenMap
+from couponx._likelihood import Likelihood, ShardTerms, covariate_columns
 from couponx._parameters import NON_NEGATIVE, Parameters, covariate_of
+from couponx._prediction import option_table, wallet_probabilities
+from couponx._weights import Weights, weighted
+from couponx.data.source import ChoiceSource, checked_source
 from couponx.errors import InputError
 from couponx.spec import Spec
-from couponx.wallet import Coupon, Traveler, Wallet
+from couponx.wallet import Coupon, Traveler, Wallet, as_wallet
+
+# The paper's estimates for Spec(), on its records within 64 sub-wallets.
+PAPER_ESTIMATES = FrozenMap(
+    {"aware_intercept": -0.289, "aware_seen": 2.689, "precision": 0.332, "future_weight": 0.722}
+)
 
 
 @dataclass(frozen=True, init=False, repr=False)
@@ -63,9 +72,66 @@ class Model:
     def params(self) -> "pd.Series[float]":
         return pd.Series(dict(self._values), name="estimate")
 
+    def probabilities(
+        self,
+        wallet: Iterable[Coupon],
+        traveler: Traveler,
+        fare: float,
+        *,
+        exact_subsets: int | None = None,
+    ) -> "pd.Series[float]":
+        """The chance of using no coupon on a trip at this fare, then of each group of the wallet.
+
+        P(no coupon) = Σ_S P(S) · none(S), over the sub-wallets S that may be noticed. Past
+        `exact_subsets` of them, by default 65,536, it is approximated.
+        """
+        wallet = as_wallet(wallet)
+        _checks.instance("traveler", traveler, Traveler)
+        fare = _checks.number("fare", fare, 0, _limits.MAX_AMOUNT)
+        covariates = self._covariate_values(wallet, traveler)
+        return wallet_probabilities(
+            self.spec, self._coefficients, wallet, traveler, fare, covariates, exact_subsets
+        )
+
+    def loglik(
+        self, choices: ChoiceSource, *, weights: Weights = None, threads: int | None = None
+    ) -> float:
+        """The mean log-likelihood of the records. `weights` is as in `fit`."""
+        return self._likelihood(choices, weights, threads).at(self._coefficients)[0]
+
+    def loglik_and_gradient(
+        self, choices: ChoiceSource, *, weights: Weights = None, threads: int | None = None
+    ) -> "tuple[float, pd.Series[float]]":
+        """The mean log-likelihood, and its analytic derivative in each parameter."""
+        loglik, slopes = self._likelihood(choices, weights, threads).at(self._coefficients)
+        gradient = slopes @ self._parameters.jacobian(self._vector)
+        return loglik, pd.Series(gradient, index=self._parameters.names, name="gradient")
+
+    def predict(self, choices: ChoiceSource, *, threads: int | None = None) -> pd.DataFrame:
+        """One row for each record and option, with its `probability` and whether it was `chosen`.
+
+        Option 0 is no coupon. The others are the wallet's groups, eligible or not.
+        """
+        local = checked_source(choices)._in_memory("predict", "Prepare one part with cx.prepare.")
+        self._check_covariates(local)
+        return option_table(ShardTerms(self._parameters, threads), self._coefficients, local)
+
+    def _likelihood(self, choices: object, weights: Weights, threads: int | None) -> Likelihood:
+        source = weighted(choices, weights)
+        self._check_covariates(source)
+        return Likelihood(source, self._parameters, threads)
+
+    def _check_covariates(self, source: ChoiceSource) -> None:
+        for name in self.spec.covariates:
+            self._check_columns(name, covariate_columns(source, name))
+
+    @property
+    def _vector(self) -> Floats:
+        return np.array(list(self._values.values()))
+
     @cached_property
     def _coefficients(self) -> Floats:
-        return self._parameters.coefficients(list(self._values.values()))
+        return self._parameters.coefficients(self._vector)
 
     def _covariate_values(self, wallet: Wallet, traveler: Traveler) -> Floats:
         """A row for each group and a column for each encoded covariate."""

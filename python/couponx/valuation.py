@@ -47,7 +47,9 @@ def value(
     wallet = as_wallet(wallet)
     _checks.instance("traveler", traveler, Traveler)
     continuous = steps_per_day == math.inf
-    steps = 0 if continuous else _checks.whole("steps_per_day", steps_per_day, 1, _MAX_STEPS_PER_DAY)
+    steps = (
+        0 if continuous else _checks.whole("steps_per_day", steps_per_day, 1, _MAX_STEPS_PER_DAY)
+    )
     recursion = _Recursion(
         bound=_checks.one_of("bound", bound, _BOUNDS),
         sensitivity=_checks.number("sensitivity", sensitivity, -1e15, 1e15),
@@ -182,6 +184,6 @@ def _daily_rate(traveler: Traveler, trips_per_day: float | None, steps: int) -> 
     rate = _checks.number("trips_per_day", trips_per_day, 0, _MAX_TRIPS_PER_DAY)
     if 0 < steps < rate:
         raise InputError(
-            f"trips_per_day is {rate:g}, but there are only {steps} steps a day; raise steps_per_day."
+            f"trips_per_day is {rate:g}, above the {steps} steps of a day; raise steps_per_day."
         )
     return rate

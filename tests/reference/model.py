@@ -91,7 +91,9 @@ def weights(groups, value, fare, spec, params, exp=math.exp):
         net = discount(g, fare) - params["future_weight"] * cost
         utility = params["precision"] * (net - params.get("face_weight", 0) * g.value)
         weight = exp(utility / g.value if spec.scaled else utility)
-        found.append(weight * (g.count if spec.iid else 1) if g.count and fare >= g.min_spend else 0)
+        found.append(
+            weight * (g.count if spec.iid else 1) if g.count and fare >= g.min_spend else 0
+        )
     return found
 
 

@@ -3,7 +3,15 @@
 from couponx.cli.entry import run_command
 
 # Each is a module here with register(commands) and run(args).
-_COMMANDS = ("check", "synth", "info",)
+_COMMANDS = (
+    "demo",
+    "fit",
+    "compare",
+    "value",
+    "check",
+    "synth",
+    "info",
+)
 
 
 def main(argv: list[str] | None = None) -> int:

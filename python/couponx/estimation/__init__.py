@@ -1,0 +1,1 @@
+"""Fitting, errors, diagnostics and comparison."""

@@ -1,0 +1,35 @@
+"""The covariance of the estimates: the inverse Hessian, or a sandwich around the scores."""
+
+import numpy as np
+import pandas as pd
+
+from couponx._likelihood import Unit
+from couponx.estimation.newton import Solution
+
+COVARIANCES = ("cluster", "robust", "hessian")
+
+
+def covariance_of(
+    solution: Solution, kind: str, weight_type: str | None, unidentified: set[str]
+) -> pd.DataFrame:
+    """By the delta method from the linear coefficients, with no small-sample factor.
+
+    A fixed parameter has zeros, and an unidentified one an infinite variance.
+    """
+    problem, curvature = solution.problem, solution.curvature
+    names = problem.parameters.names
+    matrix = np.zeros((len(names), len(names)))
+    if problem.free:
+        linear = curvature.inverse_hessian
+        if kind != "hessian":
+            alone: Unit = "record" if weight_type == "sampling" else "repeat"
+            unit: Unit = "traveler" if kind == "cluster" else alone
+            linear = linear @ problem.score_products(curvature.point, unit) @ linear
+        jacobian = problem.jacobian(curvature.point)
+        found = jacobian @ linear @ jacobian.T / problem.likelihood.totals.weight
+        free = [names.index(name) for name in problem.free]
+        matrix[np.ix_(free, free)] = (found + found.T) / 2 if curvature.is_concave else np.nan
+    for place in map(names.index, unidentified):
+        matrix[place] = matrix[:, place] = 0
+        matrix[place, place] = np.inf
+    return pd.DataFrame(matrix, index=names, columns=names)

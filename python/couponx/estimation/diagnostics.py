@@ -1,0 +1,102 @@
+"""What a reader of a fit should be warned of, in plain words."""
+
+from collections.abc import Iterator, Mapping, Sequence
+
+import numpy as np
+
+from couponx._likelihood import Totals
+from couponx._parameters import Parameters
+from couponx.estimation.newton import Solution
+from couponx.estimation.search import SAME_OPTIMUM, shortfall
+
+_FEW_TRAVELERS = 30
+_AT_ZERO = {
+    "aware_spread": "the logs show no shared attention",
+    "aware_decay": "the logs show no forgetting",
+}
+
+
+def about_search(solutions: Sequence[Solution], method: str) -> Iterator[str]:
+    best = solutions[0]
+    if not best.converged:
+        remedy = {
+            "adam": "The default method finishes the search.",
+            "newton": "Try more iterations, other starting values or a simpler spec.",
+        }
+        yield f"Not converged: {best.stop_reason}. {remedy[method]}"
+    gaps = [shortfall(best.curvature.loglik, solution) for solution in solutions]
+    if worse := [gap for gap in gaps if gap > SAME_OPTIMUM]:
+        yield (
+            f"The starts disagree: {len(worse)} of {len(gaps)} ended lower, by {min(worse):.3g} or "
+            "more in total log-likelihood. The best is shown; with local optima, more starts may "
+            "find a better one."
+        )
+
+
+def about_data(totals: Totals, covariance: str) -> Iterator[str]:
+    if totals.redeemed == 0:
+        yield (
+            "Nobody redeems a coupon in these logs, so they cannot show whether people overlook "
+            "coupons or pass them over. Check that the orders carry their coupon ids."
+        )
+    elif totals.redeemed == totals.weight:
+        yield (
+            "Everybody redeems a coupon at every chance in these logs, so they cannot show when "
+            "people overlook or keep one. Check that orders without a coupon are included."
+        )
+    if covariance == "cluster" and totals.travelers < _FEW_TRAVELERS:
+        yield (
+            f"There are only {totals.travelers:.0f} travelers, and errors clustered on so few tend "
+            "to be too small."
+        )
+
+
+def about_identification(parameters: Parameters, null: set[str], flat: set[str]) -> Iterator[str]:
+    def listed(names: set[str]) -> str:
+        ordered = [name for name in parameters.names if name in names]
+        return f"{', '.join(ordered)} {'is' if len(ordered) == 1 else 'are'} not identified"
+
+    if null:
+        yield f"{listed(null)}: other values fit exactly as well. {_null_cause(parameters, null)}"
+    if flat:
+        yield (
+            f"{listed(flat)}: the likelihood has no peak there, but levels off along a ridge or "
+            "toward infinity. The number shown is only where the search stopped. Too few records "
+            "tell the values apart; fix a parameter or use a simpler spec."
+        )
+
+
+def about_bounds(at_bound: Mapping[str, float]) -> Iterator[str]:
+    for name, value in at_bound.items():
+        meaning = "people notice the whole wallet or none of it" if value else _AT_ZERO[name]
+        yield f"{name} is at its bound of {value:g}, where it has no standard error: {meaning}."
+
+
+def about_precision(params: Mapping[str, float], std_error: float) -> Iterator[str]:
+    precision = params["precision"]
+    if precision < 0:
+        yield (
+            "precision is negative: in this fit a better deal is less likely to be taken, against "
+            "the model's premise. The spec misses something in the data, often inattention."
+        )
+    if np.isfinite(std_error) and abs(precision) < 2 * std_error:
+        yield (
+            "precision is within two standard errors of zero, so the weights that are ratios to "
+            "it are less certain than their errors say."
+        )
+
+
+def _null_cause(parameters: Parameters, null: set[str]) -> str:
+    causes = []
+    if any(f"aware_{column}" in null for column in parameters.columns):
+        causes.append("A covariate is constant or collinear with other terms; drop it.")
+    elif "aware_seen" in null:
+        causes.append("The coupons in these records are all unseen, or all seen.")
+    if "precision" in null or "face_weight" in null:
+        causes.append(
+            "Discounts, opportunity costs and face values move in step, as when every fare is "
+            "above the face value."
+        )
+    elif "future_weight" in null:
+        causes.append("No coupon has an opportunity cost, as when each is on its last day.")
+    return " ".join(causes) or "Fix a parameter or use a simpler spec."

@@ -1,0 +1,145 @@
+"""What an optimiser works on: the likelihood in the linear coefficients that are free."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from couponx._arrays import Floats, Ints
+from couponx._likelihood import Likelihood, Unit, covariate_columns
+from couponx._parameters import PRODUCTS, Parameters
+from couponx.data.source import ChoiceSource
+from couponx.spec import Spec
+
+# Scores this close to linear dependence differ by rounding alone.
+_COLLINEAR = 1e-11
+
+
+def encode(source: ChoiceSource, spec: Spec) -> tuple[Parameters, dict[str, str]]:
+    """The spec's parameters on these choices, and each category's reference level: its first."""
+    columns, references = [], {}
+    for name in spec.covariates:
+        found = covariate_columns(source, name)
+        if found != [name]:
+            references[name] = found.pop(0)[len(name) + 1 : -1]
+        columns += sorted(found)
+    return Parameters(spec, tuple(columns)), references
+
+
+@dataclass(frozen=True)
+class Frame:
+    """Directions among the free coefficients, one a column.
+
+    A unit step along `informative` ones carries a unit of information for each record at the
+    default start, so they are free of the data's units and of correlation. Along `null` ones no
+    record's likelihood changes.
+    """
+
+    informative: Floats
+    null: Floats
+
+
+@dataclass(frozen=True, eq=False)
+class Problem:
+    """A point has an entry for each free parameter: its linear coefficient."""
+
+    likelihood: Likelihood
+    fixed: Mapping[str, float]
+
+    @property
+    def parameters(self) -> Parameters:
+        return self.likelihood.parameters
+
+    @property
+    def records(self) -> float:
+        return self.likelihood.totals.records
+
+    @cached_property
+    def free(self) -> list[str]:
+        return [name for name in self.parameters.names if name not in self.fixed]
+
+    def fixing(self, more: Mapping[str, float]) -> "Problem":
+        return replace(self, fixed={**self.fixed, **more})
+
+    def at(self, point: Floats) -> tuple[float, Floats]:
+        """The mean log-likelihood and its gradient."""
+        loglik, slopes = self.likelihood.at(self.coefficients(point))
+        return loglik, slopes @ self._basis
+
+    def score_products(self, point: Floats, unit: Unit) -> Floats:
+        slots: Ints = np.flatnonzero(self._basis.any(axis=1))
+        products = self.likelihood.score_products(self.coefficients(point), slots, unit)
+        return self._basis[slots].T @ products @ self._basis[slots]
+
+    def coefficients(self, point: Floats) -> Floats:
+        return self._origin + self._basis @ point
+
+    def point(self, params: Mapping[str, float]) -> Floats:
+        return np.array(
+            [params[n] * (params["precision"] if n in self._products else 1) for n in self.free]
+        )
+
+    def params(self, point: Floats) -> dict[str, float]:
+        values = dict(zip(self.free, point.tolist(), strict=True)) | dict(self.fixed)
+        for name in self._products:
+            values[name] = values[name] / values["precision"] if values["precision"] else 0.0
+        return {name: values[name] for name in self.parameters.names}
+
+    def jacobian(self, point: Floats) -> Floats:
+        """d free parameters / d point."""
+        jacobian = np.eye(len(point))
+        for name in self._products:
+            row, of_precision = self.free.index(name), self.free.index("precision")
+            precision = point[of_precision] or np.nan
+            jacobian[row, row] = 1 / precision
+            jacobian[row, of_precision] = -point[row] / precision**2
+        return jacobian
+
+    def depending_on(self, names: set[str]) -> set[str]:
+        """Adds the ratios to the precision, if that is among the names."""
+        return names | set(self._products) if "precision" in names else names
+
+    @cached_property
+    def default_start(self) -> dict[str, float]:
+        """Moderate values, at which no probability is near 0 or 1 in any currency."""
+        totals = self.likelihood.totals
+        face_value = 1 if self.parameters.spec.scaled else totals.face_value / totals.weight
+        special = {
+            "aware_seen": 1.0,
+            "precision": 3 / face_value,
+            "future_weight": 1.0,
+            "aware_spread": 1.0,
+            "aware_decay": 0.02,
+        }
+        return {name: special.get(name, 0.0) for name in self.parameters.names} | dict(self.fixed)
+
+    @cached_property
+    def frame(self) -> Frame:
+        if not self.free:
+            return Frame(np.empty((0, 0)), np.empty((0, 0)))
+        information = self.score_products(self.point(self.default_start), "repeat")
+        size = np.sqrt(np.diag(information))
+        size[size < 1e-100] = 1
+        strengths, directions = np.linalg.eigh(information / np.outer(size, size))
+        kept = strengths > _COLLINEAR
+        scaled = directions / size[:, None]
+        return Frame(scaled[:, kept] / np.sqrt(strengths[kept]), scaled[:, ~kept])
+
+    @cached_property
+    def _products(self) -> list[str]:
+        """The parameters whose entry in a point is multiplied by the precision."""
+        return [name for name in PRODUCTS if name in self.free and "precision" in self.free]
+
+    @cached_property
+    def _origin(self) -> Floats:
+        params = np.array([self.fixed.get(name, 0.0) for name in self.parameters.names])
+        return self.parameters.coefficients(params)
+
+    @cached_property
+    def _basis(self) -> Floats:
+        """d coefficients / d point. It is constant, since fixing a parameter is linear too."""
+        names = self.parameters.names
+        held = {"precision": 1.0, **self.fixed}
+        jacobian = self.parameters.jacobian(np.array([held.get(name, 0.0) for name in names]))
+        return jacobian[:, [names.index(name) for name in self.free]]

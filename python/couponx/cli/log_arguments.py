@@ -44,7 +44,7 @@ def add_log_arguments(parser: argparse.ArgumentParser) -> None:
 
 def log_keywords(args: argparse.Namespace) -> LogKeywords:
     return LogKeywords(
-        columns=dict(map(_column, args.column or ())),
+        columns=_columns(args.column or []),
         timezone=args.timezone,
         strict=args.strict,
         period=None if args.period is None else _period(args.period),
@@ -56,11 +56,15 @@ def log_keywords(args: argparse.Namespace) -> LogKeywords:
     )
 
 
-def _column(text: str) -> tuple[str, str]:
-    ours, _, theirs = text.partition("=")
-    if not ours or not theirs:
-        raise InputError(f"--column is {text!r}; give NAME=YOURS, such as fare=gross.")
-    return ours.strip(), theirs
+def _columns(given: list[str]) -> dict[str, str]:
+    columns: dict[str, str] = {}
+    for text in given:
+        ours, _, theirs = (part.strip() for part in text.partition("="))
+        if not ours or not theirs:
+            raise InputError(f"--column is {text!r}; give NAME=YOURS, such as fare=gross.")
+        if columns.setdefault(ours, theirs) != theirs:
+            raise InputError(f"--column gives {ours} twice; name the table, as in orders.{text}.")
+    return columns
 
 
 def _period(text: str) -> tuple[str | None, str | None]:

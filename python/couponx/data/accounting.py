@@ -8,7 +8,8 @@ from numpy.typing import NDArray
 from couponx._arrays import Flags, Ints
 from couponx._core import replay as core
 from couponx.data.covariates import PREFIX
-from couponx.data.logs import LogTable
+from couponx.data.logs import Logs, LogTable
+from couponx.data.reading.names import listed, positions_of
 from couponx.data.reading.times import UNIX
 from couponx.data.reading.zones import as_datetimes
 from couponx.data.report import MAX_EXAMPLES, Report
@@ -62,11 +63,26 @@ def _with_notes(report: Report, logs: SortedLogs) -> Report:
     return report
 
 
+def with_column_notes(report: Report, logs: Logs) -> Report:
+    """Shows which columns were taken by a common name and which were passed over."""
+    for table in logs.tables:
+        renamed = {
+            f"{theirs!r} as": ours
+            for theirs, ours in table.read_as.items()
+            if not positions_of([ours], [theirs])
+        }
+        unread = [name for name in table.header if name.strip() not in ("", *table.read_as)]
+        place = {"place": table.origin.label}
+        report = report.noting("renamed_column", len(renamed), [place | renamed])
+        report = report.noting("unread_column", len(unread), [place | {"named": listed(unread)}])
+    return report
+
+
 def _examples(table: LogTable, positions: Ints, logs: SortedLogs) -> list[dict[str, Any]]:
     if not len(positions):
         return []
     rows = table.frame.iloc[positions[:MAX_EXAMPLES]]
-    shown = {"place": [table.origin.place(row) for row in rows["row"]]}
+    shown: dict[str, list[Any]] = {"place": [table.origin.place(row) for row in rows["row"]]}
     for name in rows.columns.drop("row"):
         if rows[name].dtype.kind == "M":
             shown[name] = list(as_datetimes(micros(rows[name]), logs.logs.zone))

@@ -11,7 +11,7 @@ from couponx import _limits
 from couponx._arrays import Flags, Ints
 from couponx._core import replay as core
 from couponx._threads import resolve_threads
-from couponx.data.accounting import account
+from couponx.data.accounting import account, with_column_notes
 from couponx.data.covariates import Levels, covariates_of, encoded, levels_of
 from couponx.data.logs import PROFILE_RANGES, Logs, arrow
 from couponx.data.options import LogOptions
@@ -52,7 +52,7 @@ def build_records(
     report.require_matching_logs()
     if options.strict:
         report.require_no_faults()
-    return records, report
+    return records, with_column_notes(report, logs)
 
 
 def build_shard(

@@ -13,12 +13,15 @@ from couponx.data.options import LogOptions
 from couponx.data.reading.names import listed
 from couponx.data.reading.numbers import numbers
 from couponx.data.reading.reader import Table
-from couponx.data.reading.table import Column, flags, matches
+from couponx.data.reading.table import MISSING, Column, flags, matches
 from couponx.errors import InputError
 from couponx.spec import BUILT_IN_COVARIATES
 
 # Sets a covariate's column apart from the log's own, whatever the user named it.
 PREFIX = "covariate:"
+
+# Codes with a leading zero, such as 007, are categories.
+_NUMBER = r"^[-+\p{Sc} ]*(0|[1-9][\d ]*)?([.,]\d+)*([eE][-+]?\d+)?[\p{Sc} ]*$"
 
 Levels = Mapping[str, tuple[str, ...]]
 
@@ -41,7 +44,7 @@ def require_each_once(
             raise InputError(
                 f"the covariate {name!r} is not a column of the logs."
                 f"{_checks.nearest(name, [*headers, *BUILT_IN_COVARIATES])} Found "
-                f"{listed(list(dict.fromkeys(headers)))}; built in are "
+                f"{listed(headers)}; built in are "
                 f"{', '.join(BUILT_IN_COVARIATES)}."
             )
         if len(holders) > 1:
@@ -81,15 +84,13 @@ def encoded(covariates: pd.DataFrame, levels: Levels) -> dict[str, np.ndarray]:
 def _values(name: str, column: Column, options: LogOptions) -> object:
     missing = f"the covariate {name!r} needs a value in every row"
     if column.is_text:
-        text = column.text()
-        if not column.typed and pc.any(pc.is_null(text)).as_py():
-            missing += " (NA, None and NULL count as missing)"
-        text = column.values if column.typed and column.values.null_count == 0 else text
-        column.require(flags(pc.and_(pc.is_valid(text), pc.not_equal(text, ""))), missing)
+        text = column.text(blanks=(*MISSING, "nan"))
+        column.require(flags(text.is_valid()), missing)
         distinct = pc.unique(text)
         if matches(distinct, "(?i)^(true|false)$").all():
             return flags(pc.equal(pc.utf8_lower(text), "true")).astype(np.float64)
-        if column.typed or matches(distinct, r"^\W*[1-9][\d\W]*$|^\W*0(\W[\d\W]*)?$").mean() <= 0.5:
+        # A stray word among numbers is refused below, and does not turn them into categories.
+        if column.typed or matches(distinct, _NUMBER).mean() <= 0.5:
             return _categories(name, text, len(distinct))
     if pa.types.is_boolean(column.values.type):
         values = np.asarray(column.values.cast(pa.float64()))

@@ -10,17 +10,18 @@ import pyarrow.compute as pc
 from pandas.arrays import ArrowExtensionArray
 
 from couponx import _limits
-from couponx._arrays import Floats
+from couponx.data.amounts import coupon_terms, holds_amounts, order_amounts
 from couponx.data.covariates import PREFIX, column_names, read_covariates, require_each_once
 from couponx.data.options import LogOptions
 from couponx.data.reading.ids import ids
-from couponx.data.reading.names import COUPONS, ORDERS, TRAVELERS
+from couponx.data.reading.names import not_there, positions_of, renamings
 from couponx.data.reading.numbers import numbers
 from couponx.data.reading.reader import Table, read_table
+from couponx.data.reading.schemas import COUPONS, ORDERS, TRAVELERS
 from couponx.data.reading.sources import Source
-from couponx.data.reading.table import Column, Origin, flags, matches
-from couponx.data.reading.times import FAR_FUTURE, FAR_PAST, UNIX, Times, times
-from couponx.data.reading.zones import DAY, NO_TIME
+from couponx.data.reading.table import Column, Origin, flags
+from couponx.data.reading.times import UNIX, Times, times
+from couponx.data.reading.zones import DAY, FAR_FUTURE, FAR_PAST, NO_TIME
 from couponx.errors import InputError
 
 __all__ = ["LogTable", "Logs", "Source", "read_logs", "read_travelers"]
@@ -31,7 +32,7 @@ PROFILE_RANGES = {
     "log_fare_sd": (0.0, _limits.MAX_LOG_FARE_SD),
 }
 # The last dates of 32-bit Unix time and of SQL Server's smalldatetime stand for "never" too.
-_SENTINEL_DAYS = np.array(["2038-01-19", "2079-06-06"], "M8[D]").astype(np.int64)
+_SENTINELS = np.array(["2038-01-19T03:14", "2079-06-06T12:00"], "M8[us]").astype(np.int64)
 _DEFAULTS = LogOptions()
 
 
@@ -46,6 +47,7 @@ class LogTable:
         header: Every column name in the source.
         zones: The zone of each time column, by a label for messages.
         dayfirst: The order of day and month, for each time column that showed it.
+        read_as: What each column that was read stands for, by its name in the source.
     """
 
     frame: pd.DataFrame
@@ -53,6 +55,7 @@ class LogTable:
     header: tuple[str, ...] = ()
     zones: Mapping[str, str | None] = field(default_factory=dict)
     dayfirst: Mapping[str, bool] = field(default_factory=dict)
+    read_as: Mapping[str, str] = field(default_factory=dict)
 
 
 @dataclass(frozen=True)
@@ -76,6 +79,10 @@ class Logs:
     def tables(self) -> list[LogTable]:
         return [table for table in (self.orders, self.coupons, self.travelers) if table]
 
+    @property
+    def header(self) -> list[str]:
+        return [name for table in self.tables for name in table.header]
+
 
 def read_logs(
     orders: Source,
@@ -83,12 +90,16 @@ def read_logs(
     travelers: Source | None = None,
     options: LogOptions = _DEFAULTS,
 ) -> Logs:
-    return join_logs(
+    logs = join_logs(
         read_orders(orders, options),
         read_coupons(coupons, options),
         None if travelers is None else read_traveler_table(travelers, options),
         options,
     )
+    for ours, theirs in renamings(options.columns):
+        if not positions_of([theirs], logs.header):
+            raise not_there(ours, theirs, logs.header, "any table")
+    return logs
 
 
 def join_logs(
@@ -96,8 +107,7 @@ def join_logs(
 ) -> Logs:
     """Checks what no table can show alone."""
     logs = Logs(orders, coupons, travelers, common_zone({**orders.zones, **coupons.zones}))
-    header = [name for table in logs.tables for name in table.header]
-    require_each_once(options, {t.origin.label: t.frame for t in logs.tables}, header)
+    require_each_once(options, {t.origin.label: t.frame for t in logs.tables}, logs.header)
     return logs
 
 
@@ -126,18 +136,19 @@ def read_orders(source: Source, options: LogOptions) -> LogTable:
         parsed.append((clocks[1], times(clocks[1], options)))
         time = np.where(gaps, parsed[1][1].micros, time)
     clocks[0].require(
-        (time > FAR_PAST) & (time < FAR_FUTURE), "every order needs a time, from 1900 to 2098"
+        (time > FAR_PAST + DAY) & (time < FAR_FUTURE - DAY),
+        "every order needs a time, from 1900 to 2098. Delete the row if it is a note or a total",
     )
     frame: dict[str, object] = {
         "traveler_id": _required_ids(columns["traveler_id"]),
         "time": time.view("M8[us]"),
-        "fare": _order_amounts(columns["fare"], options),
+        "fare": order_amounts(columns["fare"], options),
         "coupon_id": ArrowExtensionArray(ids(_lists_joined(columns["coupon_id"]))),
     }
     if "order_id" in columns and not columns["order_id"].is_empty:
         frame["order_id"] = ArrowExtensionArray(ids(columns["order_id"]))
-    if "payment" in columns and not _holds_words(columns["payment"]):
-        frame["payment"] = _order_amounts(columns["payment"], options)
+    if "payment" in columns and holds_amounts(columns["payment"]):
+        frame["payment"] = order_amounts(columns["payment"], options)
     return _log_table(table, frame, options, parsed)
 
 
@@ -147,11 +158,14 @@ def read_coupons(source: Source, options: LogOptions) -> LogTable:
     parsed = [(columns[n], times(columns[n], options)) for n in ("start_time", "expire_time")]
     start, expiry = (clock.micros for _, clock in parsed)
     columns["start_time"].require(start != NO_TIME, "every coupon needs a start")
-    never = (expiry >= FAR_FUTURE - DAY) | np.isin(expiry // DAY, _SENTINEL_DAYS)
+    # A day's slack allows for the zone.
+    never = expiry >= FAR_FUTURE - DAY
+    for sentinel in _SENTINELS:
+        never |= (expiry > sentinel - DAY) & (expiry < sentinel + DAY)
     frame = {
         "coupon_id": _required_ids(columns["coupon_id"]),
         "traveler_id": _required_ids(columns["traveler_id"]),
-        **_terms(table, options),
+        **coupon_terms(table, options),
         "start_time": start.view("M8[us]"),
         "expire_time": np.where(never, NO_TIME, expiry).view("M8[us]"),
     }
@@ -186,20 +200,19 @@ def arrow(column: pd.Series) -> pa.ChunkedArray:
 def _traveler_table(table: Table, options: LogOptions) -> LogTable:
     frame: dict[str, object] = {"traveler_id": _required_ids(table.columns["traveler_id"])}
     for name, (low, high) in PROFILE_RANGES.items():
-        if column := table.columns.get(name):
+        if (column := table.columns.get(name)) is not None:
             frame[name] = values = numbers(column, options.decimal)
             column.require(
                 (values >= low) & (values <= high), f"give a number from {low:g} to {high:g}"
             )
-        elif name in table.columns:
-            frame[name] = np.empty(0)
     read = _log_table(table, frame, options)
     if read.frame["traveler_id"].is_unique:
         return read
     distinct = read.frame[~read.frame.drop(columns="row").duplicated()]
     if (again := distinct["traveler_id"].duplicated()).any():
         table.columns["traveler_id"].refuse(
-            int(again.idxmax()), "an earlier row gives this traveler other values; keep one"
+            int(distinct.index.to_numpy()[again.argmax()]),
+            "an earlier row gives this traveler other values; keep one",
         )
     return replace(read, frame=distinct.reset_index(drop=True))
 
@@ -217,6 +230,7 @@ def _log_table(
         tuple(table.names),
         {column.label: clock.zone for column, clock in clocks},
         {column.name: clock.dayfirst for column, clock in clocks if clock.dayfirst is not None},
+        {column.name: name for name, column in (table.extras | table.columns).items()},
     )
 
 
@@ -234,47 +248,3 @@ def _lists_joined(column: Column) -> Column:
         return column
     joined = pc.binary_join(column.values.cast(pa.list_(pa.string())), ";")
     return replace(column, values=joined, typed=False)
-
-
-def _holds_words(column: Column) -> bool:
-    """Whether `payment` says how an order was paid rather than how much."""
-    if not column.is_text or matches(column.values.slice(0, 100), r"\d").any():
-        return bool(pa.types.is_boolean(column.values.type))
-    return not matches(column.values, r"\d").any()
-
-
-def _order_amounts(column: Column, options: LogOptions) -> Floats:
-    values = numbers(column, options.decimal)
-    column.require(~(np.abs(values) > _limits.MAX_AMOUNT), "give a finite amount of at most 1e15")
-    return values
-
-
-def _terms(table: Table, options: LogOptions) -> dict[str, Floats]:
-    def term(name: str, high: float) -> Floats:
-        """0 where the table has none."""
-        if name not in table.columns:
-            return np.zeros(len(table.rows))
-        values = numbers(table.columns[name], options.decimal)
-        values = np.where(np.isnan(values), 0, values) + 0.0
-        table.columns[name].require(
-            (values == 0) | ((values >= _limits.MIN_AMOUNT) & (values <= high)),
-            f"give a positive number of at most {high:g}",
-        )
-        return values
-
-    face, percent = term("face_value", _limits.MAX_AMOUNT), term("percent", 100)
-    if 0 < percent.max(initial=0) <= 1:
-        column = table.columns["percent"]
-        column.require(
-            (percent == 0) | matches(column.text(), "%"),
-            "the column looks like fractions. Write 20 for 20%, or 0.5% for half of one percent",
-        )
-    table.columns.get("face_value", table.columns.get("percent")).require(
-        (face > 0) | ((percent > 0) & (percent < 100)),
-        "give a face value above 0. Only a coupon with a percent below 100 may have none",
-    )
-    return {
-        "face_value": np.where(face > 0, face, np.nan),
-        "min_spend": term("min_spend", _limits.MAX_AMOUNT),
-        "percent": np.where(percent > 0, percent, 100.0),
-    }

@@ -88,7 +88,8 @@ class Histories:
         )
 
     def observed(self, span: Span) -> Ints:
-        return np.maximum(span.last_day - np.maximum(self.first_day, span.first_day) + 1, 0)
+        days: Ints = span.last_day - np.maximum(self.first_day, span.first_day) + 1
+        return np.maximum(days, 0)
 
     def pool(self, span: Span) -> Pool:
         """The sums over the travelers who have an order, in a log that covers `span`."""
@@ -99,7 +100,7 @@ class Histories:
         return Pool(int(self.trip_days.sum()), observed, orders, mean, squares)
 
     def profiles(self, span: Span, pool: Pool, *, shrink: bool) -> pd.DataFrame:
-        """A row for each traveler. Without shrinkage, one who has no order takes the pool's fares."""
+        """A row for each traveler. One who has no order always takes the pool's fares."""
         days = _PRIOR_DAYS * shrink
         orders = np.where(shrink | (self.orders == 0), _PRIOR_ORDERS, 0)
         pooled_rate = pool.trip_days / max(pool.observed, 1)

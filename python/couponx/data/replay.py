@@ -36,6 +36,9 @@ def replay(
     claims nothing only looks at the wallet. A coupon with no cap has the value MAX_AMOUNT.
     """
     coupons, travelers = logs.coupons, len(logs.traveler_ids)
+    first_coupon = offsets(coupons.traveler, travelers)
+    for crowded in np.flatnonzero(np.diff(first_coupon) > _limits.MAX_TRAVELER_COUPONS)[:1]:
+        raise _too_many(logs, crowded, f"has more than {_limits.MAX_TRAVELER_COUPONS:,} coupons")
     replayed = core.replay(
         {
             "first": offsets(traveler, travelers),
@@ -48,7 +51,7 @@ def replay(
         },
         {
             **vars(coupons),
-            "first": offsets(coupons.traveler, travelers),
+            "first": first_coupon,
             "value": np.fmin(coupons.face_value, _limits.MAX_AMOUNT),
         },
         HORIZON,
@@ -57,10 +60,14 @@ def replay(
         threads,
     )
     for order in np.flatnonzero(replayed["verdict"] == core.WALLET_TOO_LARGE)[:1]:
-        raise InputError(
-            f"{logs.logs.coupons.origin.label}: traveler "
-            f"{logs.traveler_ids[int(traveler[order])].as_py()!r} holds more than "
-            f"{_limits.MAX_WALLET_COUPONS:,} coupons on {np.datetime64(int(day[order]), 'D')}, "
-            "which is the limit. Leave out test and shared accounts."
-        )
+        date = np.datetime64(int(day[order]), "D")
+        excess = f"holds more than {_limits.MAX_WALLET_COUPONS:,} coupons on {date}"
+        raise _too_many(logs, traveler[order], excess)
     return replayed
+
+
+def _too_many(logs: SortedLogs, traveler: int, excess: str) -> InputError:
+    return InputError(
+        f"{logs.logs.coupons.origin.label}: traveler {logs.traveler_ids[traveler].as_py()!r} "
+        f"{excess}, which is the limit. Leave out test and shared accounts."
+    )

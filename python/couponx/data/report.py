@@ -1,6 +1,9 @@
 """The account of what became of every order."""
 
 import html
+import inspect
+import os
+import traceback
 import warnings
 from collections import Counter
 from collections.abc import Iterable, Mapping
@@ -30,7 +33,7 @@ class Report:
 
     Attributes:
         left_out: The number of orders that gave no record, by reason.
-        notes: The number of rows that were kept under a rule worth knowing of, by rule.
+        notes: The number of rows or columns to which a rule applied that left nothing out.
         examples: A few rows for each reason and note.
         redemptions: The number of orders whose coupon was looked for in a wallet.
     """
@@ -148,13 +151,14 @@ class Report:
         raise InputError(f"the stored report has version {stored['version']!r}; upgrade couponx.")
 
     def __repr__(self) -> str:
-        lines = [f"{self.orders:,} orders gave {self.records:,} records."]
+        lines = [f"{_counted(self.orders, 'order')} gave {_counted(self.records, 'record')}."]
         width = len(f"{max([self.orders, *self.notes.values()]):,}")
         for title, counts in (("Left out:", self.left_out), ("Notes:", self.notes)):
             lines += [title] if counts else []
             for name, count in counts.items():
                 lines.append(f"  {count:>{width},}  {name}: {_rule(name).meaning}")
-                rows = self.examples.get(name, ())[: None if _rule(name).fault else 1]
+                brief = counts is self.left_out and not _rule(name).fault
+                rows = self.examples.get(name, ())[: 1 if brief else None]
                 lines += [f"  {'':{width}}    {_shown(row)}" for row in rows]
         return "\n".join(lines)
 
@@ -188,6 +192,10 @@ def _as_text(examples: Examples) -> tuple[Example, ...]:
     )
 
 
+def _counted(count: int, noun: str) -> str:
+    return f"{count:,} {noun}{'s' * (count != 1)}"
+
+
 def _shown(example: Example) -> str:
     values = ", ".join(f"{name} {value}" for name, value in example.items() if name != "place")
     return f"{example['place']} ({values})" if "place" in example else values
@@ -195,8 +203,7 @@ def _shown(example: Example) -> str:
 
 def _caller_level() -> int:
     """The stack level of the first caller outside the package."""
-    import traceback
-
-    package = str(Path(__file__).parents[1])
-    callers = [frame.f_code.co_filename for frame, _ in traceback.walk_stack(None)]
-    return next((n for n, name in enumerate(callers, 1) if not name.startswith(package)), 1)
+    package = f"{Path(__file__).parents[1]}{os.sep}"
+    frames = traceback.walk_stack(inspect.currentframe())
+    files = [frame.f_code.co_filename for frame, _ in frames]
+    return next((level for level, name in enumerate(files) if not name.startswith(package)), 1)

@@ -38,6 +38,8 @@ RULES = {
     "no_cap": Rule("the percentage coupon has no cap", fault=False),
     "expiry_dates_only": Rule("the expiry has no time of day and covers its date", fault=False),
     "order_dates_only": Rule("the order has no time of day and is matched by date", fault=False),
+    "renamed_column": Rule("the column was read under another name", fault=False),
+    "unread_column": Rule("the column was not read", fault=False),
     "approximated": Rule("the wallet is large, so its terms are approximated", fault=False),
 }
 

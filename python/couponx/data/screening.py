@@ -112,10 +112,12 @@ def _claims(logs: SortedLogs, counts: Flags) -> tuple[Ints, Ints]:
     owner = np.asarray(pc.list_parent_indices(parts))
     part_code = _codes_in(parts.flatten(), known.cast(pa.large_string()))
     # An id that no coupon has may be a list of ids that some have, or a 0 that stands for none.
-    is_list = np.bincount(owner[part_code != UNKNOWN], minlength=len(strays)) > 0
+    filled = flags(pc.not_equal(parts.flatten(), ""))
+    is_list = np.bincount(owner[filled & (part_code == UNKNOWN)], minlength=len(strays)) == 0
+    is_list &= np.bincount(owner[filled], minlength=len(strays)) > 0
     is_none = flags(pc.is_in(labels, pa.array(["0", "-1", "[]", "{}"], labels.type)))
     code[strays[is_list | is_none]] = _NO_COUPON
-    listed = is_list[owner] & flags(pc.not_equal(parts.flatten(), ""))
+    listed = is_list[owner] & filled
     row = np.concatenate([row[code != _NO_COUPON], row[strays[owner[listed]]]])
     code = np.concatenate([code[code != _NO_COUPON], part_code[listed]])
     order = np.argsort(row, kind="stable")

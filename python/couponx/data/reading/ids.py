@@ -7,19 +7,20 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from couponx._arrays import Ints
-from couponx.data.reading.table import Column, flags, is_text, matches
+from couponx._arrays import Floats, Ints
+from couponx.data.reading.table import Column, cast_if_possible, flags, is_text, matches, may_hold
 
 _ROUNDED = r"^-?\d([.,]\d+[eE]\+?|[eE]\+)\d{1,3}$"
-_WHOLE_FLOAT = r"^(-?\d+)[.,]0+$"
+_WHOLE_FLOAT = r"^(-?\d+)[.,](0|00|0000+)$"  # three zeros may be a thousand
 _EXPORT_AS_TEXT = "so its last digits may be lost. Export the ids again as text"
+_SPREADSHEET_ROUNDED = f"a spreadsheet rounded it to scientific notation, {_EXPORT_AS_TEXT}"
 
 
 def ids(column: Column) -> pa.ChunkedArray:
     """Labels as int64 or large_string, and null where there is none."""
     kind = column.values.type
     if column.is_empty:
-        return pa.chunked_array([pa.nulls(len(column), pa.int64())])
+        return pa.chunked_array([pa.nulls(len(column.rows), pa.int64())])
     if pa.types.is_floating(kind):
         return _from_floats(column)
     if pa.types.is_integer(kind) and (kind != pa.uint64() or pc.max(column.values).as_py() < 2**63):
@@ -60,34 +61,41 @@ def _from_floats(column: Column) -> pa.ChunkedArray:
         np.abs(values) < 2.0 ** (np.finfo(values.dtype).nmant + 1),
         f"it is too large for a floating-point column and was rounded, {_EXPORT_AS_TEXT}",
     )
+    if not blank.any() and _look_rounded(values):
+        column.refuse(int(np.argmax(values)), _SPREADSHEET_ROUNDED)
     if (values == np.floor(values)).all():
         return pa.chunked_array([pa.array(values.astype(np.int64), mask=blank)])
     return column.text().cast(pa.large_string())
 
 
+def _look_rounded(values: Floats) -> bool:
+    """Whether long ids all have six digits and then zeros, as when 4.0128E+10 is read back."""
+    long = values[values >= 1e10]
+    return len(long) > 1 and not (long % 10 ** (np.floor(np.log10(long)) - 5)).any()
+
+
 def _as_integers(text: pa.ChunkedArray) -> pa.ChunkedArray | None:
     """The ids as numbers, if each is written the one way that its number is."""
-    try:
-        text.slice(0, 100).cast(pa.int64())  # a failure is slow on a whole column
-        whole = text.cast(pa.int64())
-    except pa.ArrowInvalid:
+    whole = cast_if_possible(text, pa.int64())
+    if whole is None or may_hold(text, b"xX+"):
         return None
-    padded = pc.and_(pc.starts_with(text, "0"), pc.not_equal(text, "0"))
-    return None if pc.any(pc.or_(padded, pc.starts_with(text, "-0"))).as_py() else whole
+    # Only a text that sorts below "1" can start with a zero or a sign.
+    low = text.filter(pc.less(text, "1"))
+    return None if matches(low, "^(0.|-0)").any() else whole
 
 
 def _repaired(column: Column, text: pa.ChunkedArray) -> pa.ChunkedArray:
     """Undoes what spreadsheets and floating-point columns do to ids, or says that it cannot."""
-    if not _has_any(text, b".,+="):
+    if not may_hold(text, b".,+="):
         return text
-    text = pc.replace_substring_regex(text, r'^="(.*)"$', r"\1")
+    text = pc.replace_substring_regex(text, r'^="', "")
     column.require(
         ~matches(text, _ROUNDED),
-        f"a spreadsheet rounded this id to scientific notation, {_EXPORT_AS_TEXT}",
+        _SPREADSHEET_ROUNDED,
     )
     floats = matches(text, _WHOLE_FLOAT)
     # Beside labels such as 1.1, the label 1.0 is not a number that gained a point.
-    if not floats.any() or matches(text, r"^-?\d+\.\d*[1-9]\d*$").any():
+    if not floats.any() or matches(text, r"^-?\d+[.,]\d*[1-9]\d*$").any():
         return text
     text = pc.replace_substring_regex(text, _WHOLE_FLOAT, r"\1")
     size = pc.abs(pc.if_else(floats, text, None).cast(pa.float64()))
@@ -96,10 +104,3 @@ def _repaired(column: Column, text: pa.ChunkedArray) -> pa.ChunkedArray:
         f"it was rounded to a floating-point number, {_EXPORT_AS_TEXT}",
     )
     return text
-
-
-def _has_any(text: pa.ChunkedArray, characters: bytes) -> bool:
-    """A scan of the raw bytes, which is many times faster than a pattern for each value."""
-    buffers = (chunk.buffers()[2] for chunk in text.chunks)
-    contents = (buffer.to_pybytes() for buffer in buffers if buffer is not None)
-    return any(character in content for content in contents for character in characters)

@@ -1,8 +1,7 @@
 """The reader's door: any source in, the columns of a schema out."""
 
-from collections.abc import Iterable
-from dataclasses import dataclass
-from functools import reduce
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pyarrow as pa
@@ -10,9 +9,10 @@ import pyarrow.compute as pc
 
 from couponx._arrays import Ints
 from couponx.data.options import LogOptions
-from couponx.data.reading.names import Schema, find_columns, positions_of
-from couponx.data.reading.sources import Source, load
-from couponx.data.reading.table import Column, Origin, RawTable, flags
+from couponx.data.reading.names import Wanted, listed, positions_of
+from couponx.data.reading.schemas import Schema
+from couponx.data.reading.sources import Source, raw_tables
+from couponx.data.reading.table import Column, Origin, RawTable, flags, is_text
 from couponx.errors import InputError
 
 
@@ -36,9 +36,18 @@ class Table:
 def read_table(
     source: Source, schema: Schema, options: LogOptions, extras: Iterable[str] = ()
 ) -> Table:
-    extras = tuple(extras)
-    raw = load(source, schema, options, extras)
-    found = find_columns(schema, raw.names, options.columns, raw.origin.label)
+    wanted, extras = Wanted(schema, options.columns), tuple(extras)
+    try:
+        parts = [_selected(raw, wanted, extras) for raw in raw_tables(source, wanted, options)]
+        return parts[0] if len(parts) == 1 else _joined(parts, str(source))
+    except MemoryError:
+        raise InputError(
+            f"the {schema.name} do not fit in memory; split them, or give them as Parquet."
+        ) from None
+
+
+def _selected(raw: RawTable, wanted: Wanted, extras: Sequence[str]) -> Table:
+    found = wanted.find(raw.names, raw.origin.label)
     found_extras = {}
     for name in extras:
         positions = [found[name]] if name in found else positions_of([name], raw.names)
@@ -46,36 +55,88 @@ def read_table(
             raise InputError(f"{raw.origin.label} has several columns named {name!r}; keep one.")
         if positions:
             found_extras[name] = positions[0]
-    rows = _filled_rows(raw, found.values())
+    parsed = dict.fromkeys(found_extras.values(), False) | {
+        position: not name.endswith("_id") and name not in wanted.schema.labels
+        for name, position in found.items()
+    }
+    fetched = dict(zip(parsed, raw.fetch(parsed), strict=True))
+    every_row = np.arange(len(next(iter(fetched.values()))))
 
-    def column(position: int) -> Column:
-        values = _plain_values(raw.columns[position])
-        values = values if len(rows) == len(raw) else values.take(rows)
-        return Column(raw.names[position], values, rows, raw.origin, raw.typed, raw.delimiter)
+    def column(position: int, *, categories: bool = False) -> Column:
+        values = _decoded(fetched[position], categories=categories)
+        name = raw.names[position].strip()
+        return Column(name, values, every_row, raw.origin, raw.typed, raw.comma_separated)
 
-    return Table(
-        raw.origin,
-        rows,
-        raw.names,
-        {name: column(position) for name, position in found.items()},
-        {name: column(position) for name, position in found_extras.items()},
-    )
-
-
-def _filled_rows(raw: RawTable, positions: Iterable[int]) -> Ints:
-    columns = [raw.columns[position] for position in positions]
-    if not all(column.null_count for column in columns):
-        return np.arange(len(raw))
-    return np.flatnonzero(flags(reduce(pc.or_, map(pc.is_valid, columns))))
+    columns = {name: column(position) for name, position in found.items()}
+    others = {name: column(position, categories=True) for name, position in found_extras.items()}
+    if not len(idle := _idle_rows(list(columns.values()))):
+        return Table(raw.origin, every_row, raw.names, columns, others)
+    rows = np.delete(every_row, idle)
+    kept = ({name: c.take(rows) for name, c in group.items()} for group in (columns, others))
+    return Table(raw.origin, rows, raw.names, *kept)
 
 
-def _plain_values(values: pa.ChunkedArray) -> pa.ChunkedArray:
+def _decoded(values: pa.ChunkedArray, *, categories: bool) -> pa.ChunkedArray:
     """Without the encodings that only some of Arrow's functions take."""
     if pa.types.is_dictionary(values.type):
         kind = values.type.value_type
-        if pa.types.is_string_view(kind):
-            values = values.cast(pa.dictionary(values.type.index_type, pa.large_string()))
-        return values.cast(values.type.value_type)
-    if pa.types.is_string_view(values.type):
-        return values.cast(pa.large_string())
-    return values
+        text = categories or pa.types.is_string_view(kind)
+        kind = pa.large_string() if text else kind
+        chunks = [chunk.dictionary.cast(kind).take(chunk.indices) for chunk in values.chunks]
+        return pa.chunked_array(chunks, kind)
+    return values.cast(pa.large_string()) if pa.types.is_string_view(values.type) else values
+
+
+def _idle_rows(columns: list[Column]) -> Ints:
+    """The rows that are empty or repeat the header, as where files were put end to end."""
+    idle = columns[0].rows
+    # Columns without text or blanks go first, since one of them settles it for every row.
+    for column in sorted(columns, key=lambda column: (column.is_text, column.values.null_count)):
+        part = column if len(idle) == len(column.rows) else column.take(idle)
+        values = part.text(blanks=("", column.name)) if part.is_text else part.values
+        if not values.null_count:
+            return idle[:0]
+        idle = idle[flags(pc.is_null(values))]
+    return idle
+
+
+def _joined(parts: list[Table], label: str) -> Table:
+    first = parts[0]
+    for part in parts:
+        odd = (part.columns.keys() ^ first.columns.keys()) | (part.extras.keys() ^ first.extras)
+        if odd:
+            raise InputError(
+                f"only one of {first.origin.label} and {part.origin.label} has "
+                f"{listed(sorted(odd))}; give every file in the folder the same columns."
+            )
+    starts = np.cumsum([0, *(part.rows.max(initial=0) + 1 for part in parts)])[:-1].tolist()
+    placed = list(zip(parts, starts, strict=True))
+    origin = Origin(label, tuple(p.origin.parts[0]._replace(start=start) for p, start in placed))
+    rows = np.concatenate([part.rows + start for part, start in placed])
+
+    def join(groups: list[Mapping[str, Column]]) -> dict[str, Column]:
+        return {
+            name: replace(
+                column,
+                values=_concatenated([group[name] for group in groups]),
+                rows=rows,
+                origin=origin,
+                comma_separated=all(group[name].comma_separated for group in groups),
+            )
+            for name, column in groups[0].items()
+        }
+
+    columns, extras = join([p.columns for p in parts]), join([p.extras for p in parts])
+    return Table(origin, rows, first.names, columns, extras)
+
+
+def _concatenated(columns: list[Column]) -> pa.ChunkedArray:
+    """Files may disagree on a column's type. Text holds whatever no wider type does."""
+    pieces = [pa.nulls(len(c.values)) if c.is_empty else c.values for c in columns]
+    try:
+        tables = [pa.table({"values": piece}) for piece in pieces]
+        values = pa.concat_tables(tables, promote_options="permissive")["values"]
+    except (pa.ArrowInvalid, pa.ArrowTypeError):
+        chunks = [chunk for column in columns for chunk in column.cast(pa.large_string()).chunks]
+        return pa.chunked_array(chunks, pa.large_string())
+    return values.cast(pa.large_string()) if is_text(values.type) else values

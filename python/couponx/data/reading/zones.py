@@ -7,12 +7,14 @@ import zoneinfo
 import numpy as np
 import pandas as pd
 
-from couponx._arrays import Ints
+from couponx._arrays import Flags, Ints
 from couponx.errors import InputError
 
 SECOND = 1_000_000
 DAY = 86_400 * SECOND
 NO_TIME = np.iinfo(np.int64).min
+FAR_PAST = int(np.datetime64("1900-01-01", "us").astype(np.int64))
+FAR_FUTURE = int(np.datetime64("2099-01-01", "us").astype(np.int64))
 
 _UTC_NAMES = {"UTC", "Z", "GMT", "ETC/UTC", "ETC/GMT", "ZULU"}
 _OFFSET = re.compile(r"(?:UTC|GMT)?([+-])([01]?\d|2[0-3])(?::?([0-5]\d))?")
@@ -33,6 +35,18 @@ def zone_name(given: object) -> str:
             f"timezone is {given!r}; give a name such as 'Asia/Shanghai' or 'UTC', "
             "or an offset such as '+08:00'."
         ) from None
+
+
+def clock_of(
+    year: Ints, month: Ints, day: Ints, hour: Ints, minute: Ints, second: Ints
+) -> tuple[Ints, Flags]:
+    """Wall clocks, and whether each exists. 24:00:00 is the end of its day."""
+    months = (year - 1970) * 12 + month - 1
+    first, following = ((months + n).astype("M8[M]").astype("M8[D]").view(np.int64) for n in (0, 1))
+    seconds = (hour * 60 + minute) * 60 + second
+    valid = (month >= 1) & (month <= 12) & (day >= 1) & (day <= following - first)
+    valid &= (minute < 60) & (second <= 60) & (seconds <= DAY // SECOND)
+    return (first + day - 1) * DAY + seconds * SECOND, valid
 
 
 def as_datetimes(instants: Ints, zone: str | None) -> pd.DatetimeIndex:

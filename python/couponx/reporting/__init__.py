@@ -1,0 +1,1 @@
+"""Pictures, the HTML report and the paper's tables. Drawing needs the `plot` extra."""

@@ -5,6 +5,7 @@ namespace couponx::bindings {
 void bind_likelihood(pybind11::module_ module);
 void bind_machine(pybind11::module_ module);
 void bind_replay(pybind11::module_ module);
+void bind_simulation(pybind11::module_ module);
 void bind_synthesis(pybind11::module_ module);
 void bind_tables(pybind11::module_ module);
 void bind_valuation(pybind11::module_ module);
@@ -16,6 +17,7 @@ PYBIND11_MODULE(_core, module) {
   module.attr("__version__") = COUPONX_VERSION;
   bind_machine(module.def_submodule("machine"));
   bind_replay(module.def_submodule("replay"));
+  bind_simulation(module.def_submodule("simulation"));
   bind_synthesis(module.def_submodule("synthesis"));
   bind_valuation(module.def_submodule("valuation"));
   bind_tables(module.def_submodule("tables"));

@@ -2,6 +2,8 @@
 
 from couponx import _instructions
 from couponx._core import __version__
+from couponx.campaigns.outcome import Outcome
+from couponx.campaigns.simulation import expect, simulate
 from couponx.campaigns.synthetic import synthesize
 from couponx.data.choices import Choices
 from couponx.data.preparation import prepare
@@ -23,6 +25,7 @@ __all__ = [
     "Fit",
     "InputError",
     "Model",
+    "Outcome",
     "Spec",
     "Traveler",
     "Wallet",
@@ -30,9 +33,11 @@ __all__ = [
     "best_coupon",
     "bootstrap",
     "compare",
+    "expect",
     "fit",
     "load",
     "prepare",
+    "simulate",
     "synthesize",
     "value",
 ]

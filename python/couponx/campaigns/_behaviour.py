@@ -1,6 +1,7 @@
 """A model and a sensitivity, in the form that the core walks through time."""
 
 from dataclasses import dataclass
+from typing import Protocol, TypeAlias
 
 from couponx import _checks, _limits
 from couponx._arrays import Floats
@@ -10,6 +11,14 @@ from couponx.model import Model
 from couponx.spec import Spec
 
 EXACT_SUBSETS = 2**16
+
+
+class HasModel(Protocol):
+    @property
+    def model(self) -> Model: ...
+
+
+ModelOrFit: TypeAlias = Model | HasModel
 
 
 @dataclass(frozen=True)

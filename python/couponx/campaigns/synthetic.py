@@ -12,9 +12,14 @@ from couponx._files import PathLike, as_path, write_csv
 from couponx._progress import progress
 from couponx._threads import resolve_threads
 from couponx.campaigns import _population
-from couponx.campaigns._behaviour import EXACT_SUBSETS, Behaviour, as_model, checked_seed
+from couponx.campaigns._behaviour import (
+    EXACT_SUBSETS,
+    Behaviour,
+    ModelOrFit,
+    as_model,
+    checked_seed,
+)
 from couponx.errors import InputError
-from couponx.model import Model
 
 _FIRST_DATE = np.datetime64("2024-01-01T00:00:00")
 _DAY = 86_400
@@ -52,7 +57,7 @@ class SyntheticLogs:
 
 
 def synthesize(
-    model: Model,
+    model: ModelOrFit,
     *,
     travelers: int = 1_000,
     days: int = 365,

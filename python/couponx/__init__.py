@@ -3,6 +3,7 @@
 from couponx import _instructions
 from couponx._core import __version__
 from couponx.campaigns.outcome import Outcome
+from couponx.campaigns.reminders import value_reminder
 from couponx.campaigns.simulation import expect, simulate
 from couponx.campaigns.synthetic import synthesize
 from couponx.data.choices import Choices
@@ -40,6 +41,7 @@ __all__ = [
     "simulate",
     "synthesize",
     "value",
+    "value_reminder",
 ]
 
 _instructions.apply_setting()

@@ -7,7 +7,14 @@ import pandas as pd
 import pytest
 
 import couponx as cx
-from tests.campaigns.cases import PAPER_WALLET, SPECS, TRAVELER, model_of, random_case
+from tests.campaigns.cases import (
+    ATTENTION_SPECS,
+    PAPER_SPECS,
+    PAPER_WALLET,
+    TRAVELER,
+    model_of,
+    random_case,
+)
 from tests.reference.model import value
 from tests.reference.outcome import outcome
 
@@ -47,8 +54,12 @@ def test_papers_table(row):
     assert found.redeemed_value == pytest.approx(row["redeemed_value"], rel=0.03)
 
 
+# The reference is slow. These of the paper's specs have every pair of switches in every setting.
+SPECS = [PAPER_SPECS[bits] for bits in (0, 1, 14, 22, 27, 29)] + ATTENTION_SPECS
+
+
 @pytest.mark.parametrize("seed", range(len(SPECS)), ids=list(map(repr, SPECS)))
-def test_every_spec_matches_the_reference(seed):
+def test_specs_match_the_reference(seed):
     wallet, traveler = random_case(seed, counts=(2, 1), longest=3)
     sensitivity = (0.08, 0.2, -0.1)[seed % 3]
     assert_matches_reference(model_of(SPECS[seed]), wallet, traveler, sensitivity, days=3)

@@ -1,6 +1,6 @@
 """A model and a sensitivity, in the form that the core walks through time."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Protocol, TypeAlias
 
 from couponx import _checks, _limits
@@ -48,6 +48,12 @@ class Behaviour:
     @property
     def logit_per_redemption(self) -> float:
         return self.weight("past_redemptions")
+
+    def fully_aware(self) -> "Behaviour":
+        choice = {name: getattr(self.spec, name) for name in ("clip", "extra", "scaled", "iid")}
+        coefficients = self.coefficients.copy()
+        coefficients[FIRST_COVARIATE:] = 0
+        return replace(self, spec=Spec(unaware=False, **choice), coefficients=coefficients)
 
     def weight(self, column: str) -> float:
         """0 for a column that the model lacks."""

@@ -136,7 +136,7 @@ def _checked(name: object, wallet: Iterable[Coupon]) -> Wallet:
 def _covariate_rows(
     model: Model, table: pd.DataFrame, wallets: Sequence[Wallet], traveler: Ints, group: Ints
 ) -> Floats:
-    """The first traveler's values in each wallet, then each traveler's own where coupons lack them."""
+    """Where a coupon lacks a covariate, it takes its traveler's."""
     columns = model._parameters.columns
     names = [name for name in model.spec.covariates if name in table]
     first = Traveler(0, 0, 0, covariates={name: table[name].iloc[0] for name in names})

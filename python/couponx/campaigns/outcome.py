@@ -9,6 +9,7 @@ import pandas as pd
 
 from couponx._arrays import Floats
 from couponx.campaigns._cohort import Cohort
+from couponx.campaigns._printing import aligned, counted, shown
 
 # The core's columns.
 TALLY = ["trips", "redemptions", "redeemed_value", "discount"]
@@ -141,27 +142,6 @@ def summarise(
         by_traveler=None if cohort.ids is None else pd.DataFrame(by_traveler, cohort.ids),
         by_run=_run_table(cohort, sums[2]),
     )
-
-
-def counted(count: int, noun: str) -> str:
-    return f"{count:,} {noun}{'' if count == 1 else 's'}"
-
-
-def shown(number: float | None, digits: int = 5) -> str:
-    if number is None:
-        return ""
-    if math.isnan(number):
-        return "not defined"
-    return f"{number:,.0f}" if abs(number) >= 10 ** (digits - 1) else f"{number:.{digits}g}"
-
-
-def aligned(cells: list[list[str]]) -> list[str]:
-    """Lines with the first column set left and the others right."""
-    widths = [max(map(len, column)) for column in zip(*cells, strict=True)]
-    return [
-        "   ".join([label.ljust(widths[0]), *map(str.rjust, row, widths[1:])]).rstrip()
-        for label, *row in cells
-    ]
 
 
 def _run_table(cohort: Cohort, tallies: Floats) -> pd.DataFrame | None:

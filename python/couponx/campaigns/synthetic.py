@@ -9,6 +9,7 @@ from couponx import _checks, _limits
 from couponx._arrays import Floats, Ints
 from couponx._core import synthesis
 from couponx._files import PathLike, as_path, write_csv
+from couponx._memory import resolve_budget, shown
 from couponx._progress import progress
 from couponx._threads import resolve_threads
 from couponx.campaigns import _population
@@ -25,6 +26,8 @@ _FIRST_DATE = np.datetime64("2024-01-01T00:00:00")
 _DAY = 86_400
 _FIRST_ORDER_SECOND = 6 * 3_600
 _LAST_ORDER_SECOND = 23 * 3_600
+_ORDERS_PER_DAY = 0.1
+_BYTES_PER_ROW = 120
 _MAX_COUPON_RATE = 5.0
 _MAX_EXACT_SUBSETS = 2**20
 
@@ -67,6 +70,7 @@ def synthesize(
     percent_share: float = 0.0,
     exact_subsets: int = EXACT_SUBSETS,
     seed: int = 0,
+    memory: float | str | None = None,
     threads: int | None = None,
 ) -> SyntheticLogs:
     """Draws logs of travelers who follow `model`, shaped like the paper's data.
@@ -94,6 +98,7 @@ def synthesize(
     seed = checked_seed(seed)
     threads = resolve_threads(threads)
 
+    _check_size(count, days, rate, memory)
     rng = np.random.default_rng(seed)
     profiles = _population.draw_travelers(rng, count)
     issues = _population.draw_issues(rng, count, days, rate)
@@ -114,6 +119,15 @@ def synthesize(
             report,
         )
     return SyntheticLogs(_order_table(rng, *drawn), _coupon_table(issues, covariates), profiles)
+
+
+def _check_size(travelers: int, days: int, coupon_rate: float, memory: float | str | None) -> None:
+    rows = travelers * (1 + days * (_ORDERS_PER_DAY + coupon_rate))
+    if (needed := rows * _BYTES_PER_ROW) > (budget := resolve_budget(memory)):
+        raise InputError(
+            f"logs of {travelers:,} travelers over {days:,} days need about {shown(needed)}, and "
+            f"memory allows {shown(budget)}; lower travelers or days, or raise memory=."
+        )
 
 
 def _covariate_terms(
@@ -169,6 +183,6 @@ def _coupon_table(issues: pd.DataFrame, covariates: pd.DataFrame) -> pd.DataFram
             raise InputError(
                 f"the covariate {name!r} has the name of a column of the coupon log; rename it."
             )
-    coupons = packs.join(covariates).take(np.repeat(packs.index, issues["count"]))
-    coupons.insert(0, "coupon_id", np.arange(1, len(coupons) + 1))
-    return coupons.reset_index(drop=True)
+    pack = np.repeat(packs.index, issues["count"])
+    columns = {name: column.array.take(pack) for name, column in packs.join(covariates).items()}
+    return pd.DataFrame({"coupon_id": np.arange(1, len(pack) + 1), **columns}, copy=False)

@@ -9,6 +9,7 @@ _COMMANDS = (
     "compare",
     "value",
     "check",
+    "simulate",
     "synth",
     "info",
 )

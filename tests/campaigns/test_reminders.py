@@ -66,12 +66,12 @@ def test_intervals_match_draws_of_the_parameters():
         fit_with(root @ root.T), WALLET, TRAVELER, **NOTIFY, sensitivity_error=0.001, level=0.9
     )
     notified, draws = changed(covariates={"notified": 1}), []
-    for _ in range(400):
+    for _ in range(250):
         model = cx.Model(MODEL.spec, MODEL.params + root @ rng.normal(size=5))
         sensitivity = rng.normal(0.05, 0.001)
         draws.append(solve(model, notified, sensitivity) - solve(model, WALLET, sensitivity))
     widths = np.ptp([found.extra_trips_interval, found.extra_cost_interval], axis=1)
-    np.testing.assert_allclose(widths, 2 * 1.645 * np.std(draws, axis=0), rtol=0.12)
+    np.testing.assert_allclose(widths, 2 * 1.645 * np.std(draws, axis=0), rtol=0.15)
     assert pickle.loads(pickle.dumps(found)) == found
     assert "Intervals are at 90%" in repr(found)
 

@@ -78,10 +78,17 @@ def test_sensitivity_adds_trips_and_leaves_the_coupons_as_they_were():
 )
 def test_a_fit_recovers_the_model(spec):
     model = model_of(spec, **({"aware_past_redemptions": 0.01} if spec.covariates else {}))
-    logs = cx.synthesize(model, travelers=1500, days=180, sensitivity=0.02, min_spend_share=0.2)
+    logs = cx.synthesize(model, travelers=1500, days=180, min_spend_share=0.2)
     columns = ["notified"] if spec.covariates else []
     fit = cx.fit(cx.prepare(logs.orders, logs.coupons, logs.travelers, covariates=columns), spec)
     assert ((fit.params - model.params).abs() < 4 * fit.std_errors).all()
+
+
+def test_a_fit_overstates_awareness_when_noticing_a_coupon_causes_trips():
+    logs = cx.synthesize(PAPER, travelers=500, days=180, sensitivity=0.05)
+    fit = cx.fit(cx.prepare(logs.orders, logs.coupons, logs.travelers), PAPER.spec)
+    excess = (fit.params - PAPER.params) / fit.std_errors
+    assert excess["aware_intercept"] > 4
 
 
 def test_a_category_gets_the_models_levels():

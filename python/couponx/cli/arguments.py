@@ -1,9 +1,11 @@
 """Arguments that several commands share: a wallet, a traveler and a spec."""
 
 import argparse
+import difflib
 from typing import TYPE_CHECKING, Any, TypeAlias
 
 from couponx import Coupon, InputError, Spec, Traveler, Wallet
+from couponx._checks import nearest
 from couponx.spec import SWITCHES
 
 if TYPE_CHECKING:
@@ -12,6 +14,7 @@ else:
     Commands = Any
 
 _COUPON_FORM = "VALUE,DAYS_LEFT[,COUNT][,seen][,min_spend=M][,percent=P][,COVARIATE=X]"
+_COUPON_OPTIONS = ("seen", "min_spend", "percent", "days_since_seen")
 _SWITCH_HELP = {
     "unaware": "coupons may go unnoticed (on by default)",
     "clip": "a noticed coupon that pays its whole face value is never passed over",
@@ -87,8 +90,11 @@ def _coupon(text: str) -> Coupon:
             options["seen"] = True
         elif not assigned:
             leading.append(_number_or_text(part))
-        elif name in ("seen", "min_spend", "percent", "days_since_seen"):
+        elif name in _COUPON_OPTIONS:
             options[name] = int(value) if value.isdecimal() else _number_or_text(value)
+        elif difflib.get_close_matches(name, _COUPON_OPTIONS, cutoff=0.85):
+            # Taken as a covariate, a misspelt option would be ignored in silence.
+            raise InputError(f"--coupon {text} has {name!r}.{nearest(name, _COUPON_OPTIONS)}")
         else:
             options["covariates"][name] = _number_or_text(value)
     if len(leading) not in (2, 3):

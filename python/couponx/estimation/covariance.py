@@ -5,8 +5,26 @@ import pandas as pd
 
 from couponx._likelihood import Unit
 from couponx.estimation.newton import Solution
+from couponx.estimation.problem import Problem
 
 COVARIANCES = ("cluster", "robust", "hessian")
+
+
+def usable_covariance(
+    asked: str, weight_type: str | None, problem: Problem
+) -> tuple[str, list[str]]:
+    """The kind to compute, with a warning if it is not the one asked for."""
+    travelers = problem.likelihood.totals.travelers
+    if asked == "hessian" and weight_type == "sampling":
+        return "robust", [
+            "The Hessian's errors are wrong for sampling weights, so these are robust."
+        ]
+    # The travelers' scores sum to zero, and this few would give some errors of exactly zero.
+    if asked == "cluster" and travelers <= len(problem.free):
+        return "robust", [
+            f"{travelers:.0f} travelers are too few to cluster on, so errors are robust."
+        ]
+    return asked, []
 
 
 def covariance_of(

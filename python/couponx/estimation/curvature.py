@@ -72,7 +72,7 @@ def probe(problem: Problem, curvature: Curvature) -> tuple[Curvature, Floats | N
     """Marks the weak directions that hold no peak, and gives any clearly better point it met.
 
     A Hessian cannot tell a broad peak from an estimate on its way to infinity, and a look to
-    either side can.
+    either side can: there the likelihood stays level, or meets the steep wall of a plateau.
     """
     flat = curvature.flat.copy()
     better, most = None, _PROBE_FALL / 10
@@ -83,7 +83,7 @@ def probe(problem: Problem, curvature: Curvature) -> tuple[Curvature, Floats | N
         )
         for point in (curvature.point + step, curvature.point - step):
             rise = (problem.at(point)[0] - curvature.loglik) * problem.records
-            flat[index] |= rise > -_PROBE_FALL / 10
+            flat[index] |= not _PROBE_FALL / 10 < -rise < _PROBE_FALL * 100
             if rise > most:
                 better, most = point, rise
     return replace(curvature, flat=flat), better

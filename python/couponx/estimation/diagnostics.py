@@ -5,7 +5,7 @@ from collections.abc import Iterator, Mapping, Sequence
 import numpy as np
 
 from couponx._likelihood import Totals
-from couponx._parameters import Parameters
+from couponx._parameters import Parameters, covariate_of
 from couponx.estimation.newton import Solution
 from couponx.estimation.search import SAME_OPTIMUM, shortfall
 
@@ -62,8 +62,15 @@ def about_identification(parameters: Parameters, null: set[str], flat: set[str])
         yield (
             f"{listed(flat)}: the likelihood has no peak there, but levels off along a ridge or "
             "toward infinity. The number shown is only where the search stopped. Too few records "
-            "tell the values apart; fix a parameter or use a simpler spec."
+            "tell the values apart: fix a parameter, use a simpler spec, or try more starts."
         )
+
+
+def about_categories(parameters: Parameters) -> Iterator[str]:
+    spec = parameters.spec
+    varying = {covariate_of(column, spec) for column in parameters.columns}
+    for name in (name for name in spec.covariates if name not in varying):
+        yield f"The covariate {name!r} is constant in these records, so it has no coefficient."
 
 
 def about_bounds(at_bound: Mapping[str, float]) -> Iterator[str]:

@@ -14,7 +14,7 @@ from couponx.data.source import ChoiceSource
 from couponx.errors import InputError
 from couponx.estimation import diagnostics, newton
 from couponx.estimation.adam import Adam
-from couponx.estimation.covariance import COVARIANCES, covariance_of
+from couponx.estimation.covariance import COVARIANCES, covariance_of, usable_covariance
 from couponx.estimation.curvature import unidentified
 from couponx.estimation.newton import Solution
 from couponx.estimation.problem import Problem, encode
@@ -135,18 +135,17 @@ def _result(
     except InputError as error:
         raise InputError(f"the search ran away: {error} Try other starting values.") from None
 
-    warnings = []
-    if weight_type == "sampling" and covariance == "hessian":
-        covariance = "robust"
-        warnings.append("The Hessian's errors are wrong for sampling weights, so these are robust.")
+    covariance, about_covariance = usable_covariance(covariance, weight_type, problem)
     null, flat = unidentified(problem, best.curvature)
     matrix = covariance_of(best, covariance, weight_type, null | flat)
     at_bound = [name for name in problem.fixed if name not in asked.fixed]
     variances = dict(zip(parameters.names, np.diag(matrix).tolist(), strict=True))
-    warnings += [
+    warnings = [
         *diagnostics.about_data(totals, covariance),
+        *about_covariance,
         *diagnostics.about_search(solutions, method),
         *diagnostics.about_identification(parameters, null, flat),
+        *diagnostics.about_categories(parameters),
         *diagnostics.about_bounds({name: params[name] for name in at_bound}),
         *diagnostics.about_precision(params, np.sqrt(max(variances["precision"], 0))),
     ]

@@ -11,7 +11,7 @@ if TYPE_CHECKING:
     from couponx.estimation.result import Fit
 
 # These switches change the model's form. No value of a parameter turns one form into the other.
-_FORMS = ("clip", "scaled", "iid")
+_FORMS = ("clip", "scaled", "iid", "group_awareness")
 
 
 @dataclass(frozen=True)
@@ -64,12 +64,16 @@ def _require_comparable(narrow: "Fit", wide: "Fit") -> None:
             f"the fits are on different data ({narrow.observations:,.0f} and "
             f"{wide.observations:,.0f} observations); fit both on the same choices."
         )
-    forms = (*_FORMS, "unaware", "group_awareness") if narrow.spec.unaware else _FORMS
+    if narrow.spec.unaware != wide.spec.unaware:
+        raise InputError(
+            "full awareness lies at the edge of the model, where aware_seen has no meaning and the "
+            "test has no chi-squared law; compare the fits' AIC or their cross-validated scores."
+        )
     restricted = all(
         _held(wide, name) in (None, _held(narrow, name))
         for name in {*narrow.params.index, *wide.params.index}
     )
-    same_form = all(getattr(narrow.spec, form) == getattr(wide.spec, form) for form in forms)
+    same_form = all(getattr(narrow.spec, form) == getattr(wide.spec, form) for form in _FORMS)
     if not (same_form and restricted and narrow._free_count < wide._free_count):
         raise InputError(
             f"neither of {narrow.spec} and {wide.spec} is a special case of the other; compare "

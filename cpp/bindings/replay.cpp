@@ -3,8 +3,10 @@
 #include <pybind11/stl.h>
 
 #include <algorithm>
+#include <functional>
 
 #include "bindings/convert.hpp"
+#include "core/labels.hpp"
 #include "core/log_order.hpp"
 
 namespace couponx::bindings {
@@ -74,31 +76,51 @@ CouponLog coupon_log(Columns& columns, const OrderLog& orders) {
   return log;
 }
 
-// One array from one field of every item of every block.
-template <class Item, class Field>
-auto gather(const Replay& result, std::vector<Item> RecordBlock::* items, Field field) {
-  using T = std::remove_cvref_t<std::invoke_result_t<Field, const Item&>>;
-  py::ssize_t size = 0;
-  for (const RecordBlock& block : result.blocks) size += std::ssize(block.*items);
-  py::array_t<T> array(size);
-  T* next = array.mutable_data();
-  for (const RecordBlock& block : result.blocks) {
-    next = std::ranges::transform(block.*items, next, field).out;
-  }
-  return array;
-}
+// Copies fields of the blocks' items into one array each, on several threads.
+class Gatherer {
+ public:
+  explicit Gatherer(const std::vector<RecordBlock>& blocks) : blocks_(blocks) {}
 
-py::dict group_columns(const Replay& result) {
-  const auto column = [&](auto field) { return gather(result, &RecordBlock::groups, field); };
+  // The array is filled by run().
+  template <class Item, class Field = std::identity>
+  auto add(std::vector<Item> RecordBlock::* items, Field field = {}) {
+    using T = std::remove_cvref_t<std::invoke_result_t<Field, const Item&>>;
+    py::ssize_t size = 0;
+    for (const RecordBlock& block : blocks_) size += std::ssize(block.*items);
+    py::array_t<T> array(size);
+    copies_.emplace_back([this, items, field, begin = array.mutable_data()] {
+      T* next = begin;
+      for (const RecordBlock& block : blocks_) {
+        next = std::ranges::transform(block.*items, next, field).out;
+      }
+    });
+    return array;
+  }
+
+  void run(int threads) const {
+    run_released(threads, py::none(), [this](Workers& workers) {
+      workers.run(std::ssize(copies_), [this](Index copy, int) { copies_[copy](); });
+    });
+  }
+
+ private:
+  const std::vector<RecordBlock>& blocks_;
+  std::vector<std::function<void()>> copies_;
+};
+
+py::dict group_columns(Gatherer& gatherer, const CouponLog& coupons) {
+  const auto column = [&](auto field) { return gatherer.add(&RecordBlock::groups, field); };
   py::dict groups;
-  groups["value"] = column([](const HeldGroup& g) { return g.group.terms.value; });
-  groups["min_spend"] = column([](const HeldGroup& g) { return g.group.terms.min_spend; });
-  groups["percent"] = column([](const HeldGroup& g) { return g.group.terms.percent; });
-  groups["days_left"] = column([](const HeldGroup& g) { return g.group.days_left; });
-  groups["count"] = column([](const HeldGroup& g) { return g.group.count; });
-  groups["seen"] = column(&HeldGroup::seen);
-  groups["days_since_seen"] = column(&HeldGroup::days_since_seen);
-  groups["days_since_issue"] = column(&HeldGroup::days_since_issue);
+  groups["value"] = column([&](const HeldGroup& g) { return coupons.value[g.coupon]; });
+  groups["min_spend"] = column([&](const HeldGroup& g) { return coupons.min_spend[g.coupon]; });
+  groups["percent"] = column([&](const HeldGroup& g) { return coupons.percent[g.coupon]; });
+  groups["days_left"] = column([](const HeldGroup& g) -> Index { return g.days_left; });
+  groups["count"] = column([](const HeldGroup& g) -> Index { return g.count; });
+  groups["seen"] = column([](const HeldGroup& g) { return g.days_since_seen >= 0; });
+  groups["days_since_seen"] =
+      column([](const HeldGroup& g) -> double { return std::max(g.days_since_seen, 0); });
+  groups["days_since_issue"] =
+      column([](const HeldGroup& g) { return static_cast<double>(g.total_age) / g.count; });
   return groups;
 }
 
@@ -118,10 +140,12 @@ py::dict replay_logs(py::dict orders, py::dict coupons, Index horizon, Index max
   replayed["verdict"] = verdict;
   replayed["spent_by"] = to_array(std::move(result.spent_by));
   replayed["seen_at"] = to_array(std::move(result.seen_at));
-  replayed["group_count"] = gather(result, &RecordBlock::group_count, std::identity());
-  replayed["chosen"] = gather(result, &RecordBlock::chosen, std::identity());
-  replayed["members"] = gather(result, &RecordBlock::members, std::identity());
-  replayed["groups"] = group_columns(result);
+  Gatherer gatherer(result.blocks);
+  replayed["group_count"] = gatherer.add(&RecordBlock::group_count);
+  replayed["chosen"] = gatherer.add(&RecordBlock::chosen);
+  replayed["members"] = gatherer.add(&RecordBlock::members);
+  replayed["groups"] = group_columns(gatherer, coupon_rows);
+  gatherer.run(threads);
   return replayed;
 }
 
@@ -130,6 +154,7 @@ py::array_t<Index> sort_log(const Array<Index>& traveler, Index travelers,
   const auto codes = view(traveler);
   const auto known = [travelers](Index t) { return t >= 0 && t < travelers; };
   require(travelers >= 0 && std::ranges::all_of(codes, known), "traveler out of range");
+  require(!keys.empty(), "no key");
   std::vector<std::span<const Index>> key_views;
   for (const auto& key : keys) {
     require(key.size() == traveler.size(), "columns differ in length");
@@ -140,6 +165,23 @@ py::array_t<Index> sort_log(const Array<Index>& traveler, Index travelers,
   }));
 }
 
+py::tuple as_tuple(LabelCodes codes) {
+  return py::make_tuple(to_array(std::move(codes.code)), to_array(std::move(codes.first)));
+}
+
+py::tuple number_codes(const Array<Index>& labels) {
+  const auto rows = view(labels);
+  return as_tuple(run_released(1, py::none(), [&](Workers& w) { return label_codes(rows, w); }));
+}
+
+py::tuple text_codes(const Array<std::uint8_t>& bytes, const Array<Index>& offsets) {
+  const auto ends = view(offsets);
+  require_offsets(ends, bytes.size());
+  const std::string_view text(static_cast<const char*>(bytes.py::array::data()), bytes.size());
+  return as_tuple(
+      run_released(1, py::none(), [&](Workers& w) { return label_codes(text, ends, w); }));
+}
+
 }  // namespace
 
 void bind_replay(pybind11::module_ module) {
@@ -147,6 +189,8 @@ void bind_replay(pybind11::module_ module) {
   module.def("replay", &replay_logs, "orders"_a, "coupons"_a, "horizon"_a, "max_wallet"_a,
              "list_members"_a, "threads"_a);
   module.def("log_order", &sort_log, "traveler"_a, "travelers"_a, "keys"_a, "threads"_a);
+  module.def("number_codes", &number_codes, "labels"_a);
+  module.def("text_codes", &text_codes, "text"_a, "offsets"_a);
   module.attr("NEVER") = kNever;
   for (const auto& [name, verdict] : {std::pair{"RECORD", Verdict::kRecord},
                                       {"NO_ELIGIBLE_COUPON", Verdict::kNoEligibleCoupon},

@@ -48,10 +48,12 @@ class Replayer {
   }
 
   void advance_to(Index instant) {
-    while (next_coupon_ < end_coupon_ && coupons_.start[next_coupon_] <= instant) {
-      held_.push_back(next_coupon_++);
-    }
     std::erase_if(held_, [&](Index c) { return spent(c) || coupons_.expiry[c] < instant; });
+    for (; next_coupon_ < end_coupon_ && coupons_.start[next_coupon_] <= instant; ++next_coupon_) {
+      if (spent(next_coupon_) || coupons_.expiry[next_coupon_] < instant) continue;
+      held_.push_back(next_coupon_);
+      in_order_ = false;
+    }
   }
 
   Verdict place(Index order) {
@@ -86,6 +88,7 @@ class Replayer {
   // Says why no coupon with this code is held. One that is used ahead of its start is gone.
   Verdict spend_unheld(Index code, Index order) {
     Verdict verdict = Verdict::kNotIssued;
+    if (code < 0) return verdict;
     for (Index c = first_coupon_; c < next_coupon_; ++c) {
       if (coupons_.code[c] != code) continue;
       verdict = spent(c) ? Verdict::kUsedTwice : Verdict::kAfterExpiry;
@@ -112,13 +115,18 @@ class Replayer {
 
   void record(Index order) {
     const Index day = orders_.day[order];
-    std::ranges::sort(held_, {}, [&](Index c) { return std::pair(group_of(c, day), c); });
+    if (!in_order_) {
+      std::ranges::sort(held_, {}, [&](Index c) { return std::pair(group_of(c, day), c); });
+      // Coupons age together and keep their order, except past one that does not expire.
+      in_order_ =
+          std::ranges::none_of(held_, [&](Index c) { return coupons_.last_day[c] == kNever; });
+    }
     Index groups = 0;
     Index chosen = kNone;
     for (auto begin = held_.begin(); begin != held_.end(); ++groups) {
       const Group group = group_of(*begin, day);
       const auto end =
-          std::find_if(begin, held_.end(), [&](Index c) { return group_of(c, day) != group; });
+          std::find_if(begin + 1, held_.end(), [&](Index c) { return group_of(c, day) != group; });
       if (std::any_of(begin, end, [&](Index c) { return spent(c); })) chosen = groups;
       block_.groups.push_back(summarise(group, {begin, end}, day));
       begin = end;
@@ -131,16 +139,18 @@ class Replayer {
   }
 
   [[nodiscard]] HeldGroup summarise(Group group, std::span<const Index> members, Index day) const {
-    group.count = std::ssize(members);
     bool seen = false;
-    Index ages = 0;
+    Index total_age = 0;
     for (const Index c : members) {
       seen = seen || result_.seen_at[c] != kNone;
-      ages += day - coupons_.start_day[c];
+      total_age += day - coupons_.start_day[c];
     }
     // A coupon is held without a break, so one that was ever seen was there at the last opening.
-    return {group, seen, seen ? static_cast<double>(day - opened_day_) : 0.0,
-            static_cast<double>(ages) / static_cast<double>(group.count)};
+    return {.coupon = members.front(),
+            .days_left = static_cast<std::int32_t>(group.days_left),
+            .count = static_cast<std::int32_t>(members.size()),
+            .days_since_seen = static_cast<std::int32_t>(seen ? day - opened_day_ : kNone),
+            .total_age = static_cast<std::int32_t>(total_age)};
   }
 
   const OrderLog& orders_;
@@ -150,6 +160,7 @@ class Replayer {
   RecordBlock& block_;
 
   std::vector<Index> held_;
+  bool in_order_ = false;  // whether held_ is in the canonical order of its groups
   Index first_coupon_ = 0;
   Index next_coupon_ = 0;  // the first that has not started
   Index end_coupon_ = 0;

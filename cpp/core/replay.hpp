@@ -22,7 +22,7 @@ struct OrderLog {
   std::span<const double> fare;
   std::span<const bool> wanted;        // whether the order may become a record
   std::span<const Index> first_claim;  // order i names claims[first_claim[i]..first_claim[i + 1]]
-  std::span<const Index> claims;       // coupon codes
+  std::span<const Index> claims;       // coupon codes, negative for an id that no coupon has
 };
 
 // Sorted by traveler, then by start.
@@ -58,11 +58,13 @@ enum class Verdict : std::uint8_t {
   kWalletTooLarge,
 };
 
+// Kept small, since writing millions of these is most of the replay's time.
 struct HeldGroup {
-  Group group;
-  bool seen = false;
-  double days_since_seen = 0;
-  double days_since_issue = 0;
+  Index coupon = 0;  // any of its coupons, for their terms
+  std::int32_t days_left = 0;
+  std::int32_t count = 0;
+  std::int32_t days_since_seen = -1;  // -1 if never seen
+  std::int32_t total_age = 0;         // days since issue, summed over its coupons
 };
 
 // The records of a run of travelers, in order.

@@ -138,6 +138,13 @@ def test_folders(name, tmp_path):
         assert_same_choices(build(**TABLES | {name: tmp_path / folder}), CLEAN)
 
 
+def test_a_sentinel_in_the_timestamps_that_spark_writes(tmp_path):
+    coupons = TABLES["coupons"].astype({"expire_time": "M8[us]"})
+    coupons.loc[0, "expire_time"] = pd.Timestamp("9999-12-31")
+    coupons.to_parquet(tmp_path / "coupons.parquet", use_deprecated_int96_timestamps=True)
+    assert build(TABLES["orders"], tmp_path / "coupons.parquet")[1].notes == {"no_expiry": 1}
+
+
 def test_an_error_in_a_folder_names_the_file_and_its_row(tmp_path):
     saved(tmp_path / "a.csv", text(TABLES["orders"]))
     saved(tmp_path / "b.csv", "Title\n" + with_line(TABLES["orders"], "\n1,5,soon,2,"))

@@ -19,7 +19,7 @@ def register(commands: Commands) -> None:
 
 def run(args: argparse.Namespace) -> None:
     options = LogOptions.from_keywords(log_keywords(args))
-    logs = read_logs(args.orders, args.coupons, args.travelers, options)
+    logs = read_logs(args.orders, args.coupons, args.travelers, options, threads=args.threads)
     _, report = build_records(logs, options, threads=args.threads)
     print(json.dumps(report.to_dict(), indent=2) if args.json else report)
     report.require_records()

@@ -5,18 +5,18 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
-import pyarrow.compute as pc
 
 from couponx import _limits
 from couponx._arrays import Flags, Ints
 from couponx._core import replay as core
 from couponx._threads import resolve_threads
 from couponx.data.accounting import account, with_column_notes
+from couponx.data.concurrency import both
 from couponx.data.covariates import Levels, covariates_of, encoded, levels_of
+from couponx.data.labels import positions_in
 from couponx.data.logs import PROFILE_RANGES, Logs, arrow
 from couponx.data.options import LogOptions
 from couponx.data.profiles import Histories, Pool, Span
-from couponx.data.reading.ids import comparable
 from couponx.data.reading.zones import as_datetimes
 from couponx.data.records import Records
 from couponx.data.replay import replay
@@ -84,30 +84,30 @@ def build_shard(
         threads=threads,
         list_members=len(coupon_covariates.columns) > 0,
     )
-    kept = np.flatnonzero(replayed["verdict"] == core.RECORD)
-    traveler = orders.traveler[kept]
-    present = (histories.orders > 0) & (listed >= 0)
-    order_covariates = _order_covariates(logs, kept, listed[traveler], shared.levels)
-    records = Records(
-        travelers[present].reset_index(drop=True),
-        _orders(logs, screened, kept, (np.cumsum(present) - 1)[traveler], replayed["chosen"]),
-        _groups(replayed, travelers["log_fare_mean"].to_numpy()[traveler]),
-        starts(replayed["group_count"]),
-        order_covariates,
-        _group_covariates(logs, replayed, encoded(coupon_covariates, shared.levels)),
-        shared.levels,
-    )
-    if unlisted[kept].any():
-        records = records.take(np.flatnonzero(~unlisted[kept]))
-    return records, account(logs, screened, replayed["verdict"], unlisted)
+
+    def assemble() -> Records:
+        kept = np.flatnonzero(replayed["verdict"] == core.RECORD)
+        traveler = orders.traveler[kept]
+        present = (histories.orders > 0) & (listed >= 0)
+        records = Records(
+            travelers[present].reset_index(drop=True),
+            _orders(logs, screened, kept, (np.cumsum(present) - 1)[traveler], replayed["chosen"]),
+            _groups(replayed, travelers["log_fare_mean"].to_numpy()[traveler]),
+            starts(replayed["group_count"]),
+            _order_covariates(logs, kept, listed[traveler], shared.levels),
+            _group_covariates(logs, replayed, encoded(coupon_covariates, shared.levels)),
+            shared.levels,
+        )
+        return records.take(np.flatnonzero(~unlisted[kept])) if unlisted[kept].any() else records
+
+    return both(assemble, lambda: account(logs, screened, replayed["verdict"], unlisted), threads)
 
 
 def traveler_rows(logs: SortedLogs) -> Ints:
     """Each traveler's row in the traveler table, or -1. Without such a table, all are 0."""
     if logs.logs.travelers is None:
         return np.zeros(len(logs.traveler_ids), dtype=np.int64)
-    ours, theirs = comparable([logs.traveler_ids, arrow(logs.logs.travelers.frame["traveler_id"])])
-    return np.asarray(pc.index_in(ours, value_set=theirs).fill_null(-1)).astype(np.int64)
+    return positions_in(logs.traveler_ids, arrow(logs.logs.travelers.frame["traveler_id"]))
 
 
 def profiles(

@@ -10,7 +10,9 @@ import pyarrow.compute as pc
 from pandas.arrays import ArrowExtensionArray
 
 from couponx import _limits
+from couponx._threads import resolve_threads
 from couponx.data.amounts import coupon_terms, holds_amounts, order_amounts
+from couponx.data.concurrency import both
 from couponx.data.covariates import PREFIX, column_names, read_covariates, require_each_once
 from couponx.data.options import LogOptions
 from couponx.data.reading.ids import ids
@@ -33,6 +35,7 @@ PROFILE_RANGES = {
 }
 # The last dates of 32-bit Unix time and of SQL Server's smalldatetime stand for "never" too.
 _SENTINELS = np.array(["2038-01-19T03:14", "2079-06-06T12:00"], "M8[us]").astype(np.int64)
+_NOT_DATA = "Delete the row if it is a note or a total"
 _DEFAULTS = LogOptions()
 
 
@@ -89,13 +92,16 @@ def read_logs(
     coupons: Source,
     travelers: Source | None = None,
     options: LogOptions = _DEFAULTS,
+    *,
+    threads: int | None = None,
 ) -> Logs:
-    logs = join_logs(
-        read_orders(orders, options),
-        read_coupons(coupons, options),
-        None if travelers is None else read_traveler_table(travelers, options),
-        options,
+    tables = both(
+        lambda: read_orders(orders, options),
+        lambda: read_coupons(coupons, options),
+        resolve_threads(threads),
     )
+    listed = None if travelers is None else read_traveler_table(travelers, options)
+    logs = join_logs(*tables, listed, options)
     for ours, theirs in renamings(options.columns):
         if not positions_of([theirs], logs.header):
             raise not_there(ours, theirs, logs.header, "any table")
@@ -137,7 +143,7 @@ def read_orders(source: Source, options: LogOptions) -> LogTable:
         time = np.where(gaps, parsed[1][1].micros, time)
     clocks[0].require(
         (time > FAR_PAST + DAY) & (time < FAR_FUTURE - DAY),
-        "every order needs a time, from 1900 to 2098. Delete the row if it is a note or a total",
+        f"every order needs a time, from 1900 to 2098. {_NOT_DATA}",
     )
     frame: dict[str, object] = {
         "traveler_id": _required_ids(columns["traveler_id"]),
@@ -157,7 +163,7 @@ def read_coupons(source: Source, options: LogOptions) -> LogTable:
     columns = table.columns
     parsed = [(columns[n], times(columns[n], options)) for n in ("start_time", "expire_time")]
     start, expiry = (clock.micros for _, clock in parsed)
-    columns["start_time"].require(start != NO_TIME, "every coupon needs a start")
+    columns["start_time"].require(start != NO_TIME, f"every coupon needs a start. {_NOT_DATA}")
     # A day's slack allows for the zone.
     never = expiry >= FAR_FUTURE - DAY
     for sentinel in _SENTINELS:

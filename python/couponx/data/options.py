@@ -45,7 +45,7 @@ class LogOptions:
         covariates: Columns of any of the tables to keep as covariates of attention.
         dayfirst: Whether 01/02/2024 is in February, where a column does not show it.
         decimal: The decimal mark, "." or ",", where a column does not show it.
-        encoding: The encoding of text files, where they do not show it.
+        encoding: The encoding of text files that have no byte-order mark.
     """
 
     columns: Mapping[str, str] = field(default_factory=FrozenMap)

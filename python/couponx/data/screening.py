@@ -9,9 +9,9 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from couponx._arrays import Flags, Ints
+from couponx.data.labels import label_codes, positions_in
 from couponx.data.logs import arrow
 from couponx.data.options import LogOptions
-from couponx.data.reading.ids import comparable
 from couponx.data.reading.table import flags
 from couponx.data.reading.zones import instants_of
 from couponx.data.sorted_logs import SortedLogs, offsets, ranks, repeats
@@ -86,7 +86,7 @@ def repeated_order_ids(logs: SortedLogs) -> Flags:
 
 def _all_distinct(labels: pa.ChunkedArray) -> bool:
     rising = pc.all(pc.less(labels[:-1], labels[1:]), skip_nulls=False).as_py()
-    return bool(rising or len(pc.unique(labels)) == len(labels))
+    return bool(rising or len(label_codes([labels.drop_null()])[1]) == len(labels))
 
 
 def _duplicates(logs: SortedLogs) -> Flags:
@@ -101,16 +101,16 @@ def _duplicates(logs: SortedLogs) -> Flags:
 
 def _claims(logs: SortedLogs, counts: Flags) -> tuple[Ints, Ints]:
     """The sorted row and the code of every coupon named by the rows that count."""
-    named, known = comparable([arrow(logs.logs.orders.frame["coupon_id"]), logs.coupon_ids])
+    named, known = arrow(logs.logs.orders.frame["coupon_id"]), logs.coupon_ids
     row = np.flatnonzero(flags(pc.is_valid(named))[logs.orders.position] & counts)
     named = named.take(logs.orders.position[row])
-    code = _codes_in(named, known)
+    code = positions_in(named, known)
     if not len(strays := np.flatnonzero(code == UNKNOWN)):
         return row, code
     labels = named.take(strays).cast(pa.large_string()).combine_chunks()
     parts = pc.split_pattern_regex(labels, _LIST_SEPARATOR.pattern)
     owner = np.asarray(pc.list_parent_indices(parts))
-    part_code = _codes_in(parts.flatten(), known.cast(pa.large_string()))
+    part_code = positions_in(parts.flatten(), known)
     # An id that no coupon has may be a list of ids that some have, or a 0 that stands for none.
     filled = flags(pc.not_equal(parts.flatten(), ""))
     is_list = np.bincount(owner[filled & (part_code == UNKNOWN)], minlength=len(strays)) == 0
@@ -122,10 +122,6 @@ def _claims(logs: SortedLogs, counts: Flags) -> tuple[Ints, Ints]:
     code = np.concatenate([code[code != _NO_COUPON], part_code[listed]])
     order = np.argsort(row, kind="stable")
     return row[order], code[order]
-
-
-def _codes_in(labels: pa.ChunkedArray, known: pa.Array) -> Ints:
-    return np.asarray(pc.index_in(labels, value_set=known).fill_null(UNKNOWN)).astype(np.int64)
 
 
 def _outside_period(logs: SortedLogs, options: LogOptions) -> Flags:

@@ -1,19 +1,20 @@
 """Logs in replay order, with numbers for ids and calendar days for times."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 import pyarrow as pa
-import pyarrow.compute as pc
 from numpy.typing import NDArray
 
 from couponx._arrays import Flags, Floats, Ints
 from couponx._core import replay as core
+from couponx.data.concurrency import both
 from couponx.data.covariates import covariates_of
+from couponx.data.labels import label_codes, label_order
 from couponx.data.logs import Logs, arrow
-from couponx.data.reading.ids import comparable, label_order
 from couponx.data.reading.zones import DAY, NO_TIME, instants_of, wall_clock
 
 
@@ -92,22 +93,28 @@ class SortedLogs:
     coupons: SortedCoupons
 
 
-def sort_logs(logs: Logs, *, threads: int, dates_only: DatesOnly | None = None) -> SortedLogs:
+def sort_logs(
+    logs: Logs,
+    *,
+    threads: int,
+    dates_only: DatesOnly | None = None,
+    other_coupon_ids: Sequence[pa.Array] = (),
+) -> SortedLogs:
+    """A shard takes `dates_only` from the whole log, and may be told of ids issued elsewhere."""
     dates_only = dates_only or DatesOnly.of(logs)
     orders, coupons = logs.orders.frame, logs.coupons.frame
-    codes, labels = _codes(comparable([arrow(table["traveler_id"]) for table in (orders, coupons)]))
-    order = label_order(labels)
-    traveler = _inverse(order)[codes]
-    coupon_code, coupon_ids = _codes([arrow(coupons["coupon_id"])])
-    sort = _Sorter(len(labels), threads)
-    return SortedLogs(
-        logs,
-        dates_only,
-        labels.take(order),
-        coupon_ids,
-        _sorted_orders(logs, traveler[: len(orders)], sort),
-        _sorted_coupons(logs, traveler[len(orders) :], coupon_code, dates_only, sort),
+    (traveler, traveler_ids), (coupon_code, coupon_ids) = both(
+        lambda: _sorted_codes([arrow(table["traveler_id"]) for table in (orders, coupons)]),
+        lambda: label_codes([arrow(coupons["coupon_id"]), *other_coupon_ids]),
+        threads,
     )
+    sort = _Sorter(len(traveler_ids), max(threads // 2, 1))
+    tables = both(
+        lambda: _sorted_orders(logs, traveler[: len(orders)], sort),
+        lambda: _sorted_coupons(logs, traveler[len(orders) :], coupon_code, dates_only, sort),
+        threads,
+    )
+    return SortedLogs(logs, dates_only, traveler_ids, coupon_ids, *tables)
 
 
 def micros(column: pd.Series) -> Ints:
@@ -133,11 +140,13 @@ def repeats(*keys: NDArray[Any]) -> Flags:
 
 
 def ranks(column: pd.Series) -> Ints:
-    """Whole numbers in the order of the values, equal where they are equal."""
+    """Whole numbers in the order of the values, equal where they are equal. Nulls come last."""
     if column.dtype == np.float64:
         return np.unique(column.fillna(np.inf), return_inverse=True)[1].astype(np.int64)
-    codes, labels = _codes([arrow(column)])
-    return _inverse(label_order(labels))[codes]
+    codes, labels = _sorted_codes([arrow(column).drop_null()])
+    ranked = np.full(len(column), len(labels))
+    ranked[column.notna().to_numpy()] = codes
+    return ranked
 
 
 @dataclass(frozen=True)
@@ -149,16 +158,12 @@ class _Sorter:
         return core.log_order(traveler, self.travelers, keys, self.threads)
 
 
-def _codes(columns: list[pa.ChunkedArray]) -> tuple[Ints, pa.Array]:
-    joined = pa.concat_arrays([column.combine_chunks() for column in columns])
-    encoded = pc.dictionary_encode(joined, null_encoding="encode")
-    return np.asarray(encoded.indices).astype(np.int64), encoded.dictionary
-
-
-def _inverse(order: Ints) -> Ints:
-    inverse = np.empty_like(order)
-    inverse[order] = np.arange(len(order))
-    return inverse
+def _sorted_codes(columns: list[pa.ChunkedArray]) -> tuple[Ints, pa.Array]:
+    codes, labels = label_codes(columns)
+    order = label_order(labels)
+    rank = np.empty_like(order)
+    rank[order] = np.arange(len(order))
+    return rank[codes], labels.take(order)
 
 
 def _sorted_orders(logs: Logs, traveler: Ints, sort: _Sorter) -> SortedOrders:

@@ -1,14 +1,13 @@
 """Ids, which are labels: whole numbers where nothing is lost by that, and text otherwise."""
 
 import uuid
-from collections.abc import Sequence
 
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from couponx._arrays import Floats, Ints
-from couponx.data.reading.table import Column, cast_if_possible, flags, is_text, matches, may_hold
+from couponx._arrays import Floats
+from couponx.data.reading.table import Column, cast_if_possible, flags, matches, may_hold
 
 _ROUNDED = r"^-?\d([.,]\d+[eE]\+?|[eE]\+)\d{1,3}$"
 _WHOLE_FLOAT = r"^(-?\d+)[.,](0|00|0000+)$"  # three zeros may be a thousand
@@ -34,23 +33,6 @@ def ids(column: Column) -> pa.ChunkedArray:
     text = _repaired(column, column.text())
     whole = None if keep_text else _as_integers(text)
     return text.cast(pa.large_string()) if whole is None else whole
-
-
-def comparable(columns: Sequence[pa.ChunkedArray]) -> list[pa.ChunkedArray]:
-    """The columns in one type, so that the number 7 equals the text "7"."""
-    kind = pa.large_string() if any(is_text(column.type) for column in columns) else pa.int64()
-    return [column.cast(kind) for column in columns]
-
-
-def label_order(labels: pa.Array | pa.ChunkedArray) -> Ints:
-    """The positions that sort labels: whole numbers first and by size, then text, then nulls."""
-    if is_text(labels.type) and (digits := matches(labels, r"^-?\d{1,38}$")).any():
-        size = pc.if_else(digits, labels, None).cast(pa.decimal128(38, 0))
-        keys = pa.table({"size": size, "text": labels})
-        order = pc.sort_indices(keys, [("size", "ascending"), ("text", "ascending")])
-    else:
-        order = pc.sort_indices(labels)
-    return np.asarray(order).astype(np.int64)
 
 
 def _from_floats(column: Column) -> pa.ChunkedArray:

@@ -50,7 +50,8 @@ class Wanted:
 
     def resemblance(self, cells: Sequence[str]) -> tuple[int, int]:
         """How much a row looks like the header: its known names, and then its filled cells."""
-        spelled = {_without_unit(cell[:100]) for cell in cells[: _limits.MAX_COLUMNS]}
+        words = (cell for cell in cells[: _limits.MAX_COLUMNS] if len(cell) < 100)
+        spelled = {_without_unit(word) for word in words if not word[:1].isdigit()}
         known = len(spelled & self._known_names)
         return known if known > 1 else 0, sum(bool(cell.strip()) for cell in cells)
 

@@ -170,7 +170,8 @@ def _from_parquet(stream: IO[bytes], label: str) -> RawTable:
 
     def fetch(positions: Mapping[int, bool]) -> list[pa.ChunkedArray]:
         chosen = [names[position] for position in positions]
-        with _reading(label), parquet.ParquetFile(source) as file:
+        # In the default nanoseconds, a 9999-12-31 that Spark wrote would wrap around to 1816.
+        with _reading(label), parquet.ParquetFile(source, coerce_int96_timestamp_unit="us") as file:
             table = file.read(chosen)
         return [table.column(name) for name in chosen]
 

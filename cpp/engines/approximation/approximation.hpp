@@ -13,7 +13,7 @@ namespace couponx {
 
 // The fewest sub-wallets that a table may be cut to, and how many it gets when memory allows.
 inline constexpr Index kSmallestSample = 32;
-inline constexpr Index kDefaultSample = 256;
+inline constexpr Index kDefaultSample = 512;
 
 // V(C).
 double approximate_value(WalletView wallet, const Traveler& traveler, Workers& workers);

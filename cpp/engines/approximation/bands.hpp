@@ -1,49 +1,82 @@
-// A wallet cut into bands of face value, each a queue that is spent earliest expiry first.
+// The band relaxation. A discount is the sum of its parts in bands of face value, and each band is
+// solved alone as a queue that is spent earliest expiry first. It is quick at any size, but too
+// hopeful where two bands would spend different coupons on the same trip.
 #pragma once
 
+#include <cstdint>
 #include <span>
+#include <unordered_map>
 #include <vector>
 
 #include "core/traveler.hpp"
 #include "core/wallet.hpp"
-#include "engines/approximation/fare_excess.hpp"
+#include "engines/approximation/fare_curve.hpp"
+#include "engines/approximation/worth.hpp"
 
 namespace couponx {
 
 class Bands {
  public:
+  // Serves wallets whose terms lie within the range of those in `wallet`.
   Bands(WalletView wallet, const Traveler& traveler);
 
-  // V of the sub-wallet on the day after `day`, and each group's cost on `day`.
-  double solve(std::span<const Index> kept, Index day, std::span<double> costs);
+  // Takes time in proportion to `most_bands` and the days left on all coupons.
+  void solve(WalletView wallet, Index most_bands, Worth& worth);
+
+  // How many coupons of each group the last solution expects to spend.
+  [[nodiscard]] std::span<const double> spent() const { return spent_; }
 
  private:
-  struct Entry {
+  // One coupon's place in the queue of a band.
+  struct Place {
     Index group;
-    Index days;
-    double base;
-    double reach;
-    double overlap = 1;
-    double marginal = 0;
-    double unspent = 1;
-    bool first = true;
+    Index last_day;
+    double share;
+    double fare_per_discount;
+    double min_spend;
+    double top;           // of its part in the band
+    double eligible = 1;  // the chance of meeting min_spend
+    double at_top = 0;    // mean_below() its top
+    double reach = 0;     // its mean part, as a share of the largest
+    double overlap = 1;   // the share of the later coupons' gain that it takes from them
+    double marginal = 0;  // what it adds to the coupons behind it
+    double unspent = 1;   // the chance that it has not been spent yet
+    double earned = 0;
+    bool repeats = false;  // in this band it is the same as the coupon before it
   };
+  struct Result {
+    double marginal;
+    double earned;
+    double spent;
+  };
+  // What the backward pass leaves to the forward pass, for each day and place.
   struct Step {
     float gain;
-    float slope;
+    float accepts;  // the chance of a fare at which the coupon is worth spending
+  };
+  struct Capped {
+    double mean;
+    double slope;
   };
 
-  double solve_band(double low, double high, std::span<const Index> kept, Index day,
-                    std::span<double> costs);
+  [[nodiscard]] Capped mean_below(const Place& place, double discount) const;
+  // Returns a hash of all that the band's results depend on.
+  std::uint64_t form_queue(WalletView wallet, double low, double high);
+  const Result* solve_band(WalletView wallet, double low, double high);
+  void measure_queue(double low);
+  void run_backward(double low);
+  void run_forward();
 
-  Wallet wallet_;
   Traveler traveler_;
-  FareExcess excess_;
-  std::vector<Index> order_;
-  std::vector<double> eligible_;
-  std::vector<double> edges_;
-  std::vector<Entry> queue_;
+  FareCurve curve_;
+  std::vector<Index> by_expiry_;
+  std::vector<double> face_values_;
+  std::vector<double> spent_;
+  std::vector<Place> queue_;
   std::vector<Step> steps_;
+  // Sub-wallets of one wallet have many bands in common.
+  std::unordered_map<std::uint64_t, std::size_t> first_result_;
+  std::vector<Result> results_;
 };
 
 }  // namespace couponx

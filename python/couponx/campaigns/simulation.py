@@ -19,7 +19,9 @@ from couponx.campaigns.outcome import TALLY, Outcome, summarise
 from couponx.errors import InputError
 
 _DEFAULT_RUNS = 250_000
-_FEWEST_DEFAULT_RUNS = 20
+_FEWEST_RUNS = 20
+# An approximated wallet counts as this many more travelers, since its runs are slow.
+_APPROXIMATE_COST = 24
 _MAX_RUNS = 10**12
 
 
@@ -46,7 +48,8 @@ def simulate(
         wallet: With a table of travelers, one wallet for all, or wallets by traveler_id. A
             traveler who is given none holds none.
         traveler: A Traveler, or a table of them as `prepare` takes it.
-        runs: For each traveler. The default shares 250,000 among them, but gives each 20 or more.
+        runs: For each traveler. The default is 250,000, or 10,000 for an approximated wallet; a
+            table shares that among its travelers, down to 20 each.
         seed: One seed gives one result, whatever the thread count.
         keep_runs: Whether to return each run's totals, in `Outcome.by_run`.
         exact_subsets: Opportunity costs are approximated in wallets with more sub-wallets.
@@ -56,12 +59,13 @@ def simulate(
     behaviour = Behaviour.of(model, sensitivity)
     days = checked_days(days)
     cohort = Cohort.of(model, wallet, traveler)
+    limit = _sizing.checked_exact_subsets(exact_subsets)
+    approximated = cohort.count_larger_than(limit)
     if runs is None:
-        runs = max(_DEFAULT_RUNS // len(cohort), _FEWEST_DEFAULT_RUNS)
+        runs = max(_DEFAULT_RUNS // (len(cohort) + _APPROXIMATE_COST * approximated), _FEWEST_RUNS)
     runs = _checks.whole("runs", runs, 1, _MAX_RUNS)
     seed = checked_seed(seed)
     keep_runs = _checks.flag("keep_runs", keep_runs)
-    limit = _sizing.checked_exact_subsets(exact_subsets)
     threads = _sizing.threads_within(
         _sizing.budget_after_runs(memory, keep_runs * runs * len(cohort)),
         resolve_threads(threads),
@@ -73,7 +77,7 @@ def simulate(
         sums = core.simulate(
             behaviour, cohort, terms, days, runs, seed, limit, keep_runs, threads, report
         )
-    return summarise(cohort, sums, runs, cohort.count_larger_than(limit))
+    return summarise(cohort, sums, runs, approximated)
 
 
 def expect(

@@ -25,7 +25,7 @@ def register(commands: Commands) -> None:
     )
     group.add_argument("--days", type=int, help="how many days to follow (default 30)")
     group.add_argument("--exact", action="store_true", help="solve without sampling")
-    group.add_argument("--runs", type=int, help="how many runs to draw (default 250000)")
+    group.add_argument("--runs", type=int, help="how many runs to draw (default up to 250000)")
     group.add_argument("--seed", type=int, help="the same seed gives the same result (default 0)")
     group.add_argument(
         "--exact-subsets", type=int, help="approximate wallets with more sub-wallets"

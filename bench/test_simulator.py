@@ -1,0 +1,99 @@
+"""The paper's simulation experiment, the exact outcome, and the generator of synthetic logs.
+
+COUPONX_BENCH_RUNS sets the number of runs of each case.
+"""
+
+import itertools
+import math
+import os
+from dataclasses import replace
+from functools import partial
+
+import numba
+import numpy as np
+import pytest
+from bench.workload import best_times
+
+import couponx as cx
+from bench.baselines import numba_simulator
+from couponx._threads import default_threads
+from tests.campaigns.cases import PAPER_WALLET, model_of
+
+RUNS = int(os.environ.get("COUPONX_BENCH_RUNS", "250000"))
+DAYS = 30
+CASES = [
+    (model_of(cx.Spec(unaware=unaware), future_weight=1), cx.Traveler(rate, 3.15, 0.75), beta)
+    for rate, beta, unaware in itertools.product((0.05, 0.2), (0.01, 0.05), (False, True))
+]
+
+
+def experiment(threads=None):
+    options = {"days": DAYS, "runs": RUNS, "threads": threads}
+    return [
+        cx.simulate(model, PAPER_WALLET, traveler, sensitivity=beta, **options)
+        for model, traveler, beta in CASES
+    ]
+
+
+def value_tables(traveler):
+    """By day and sub-wallet, with the last group on the fastest axis."""
+
+    def value_after(day, counts):
+        held = zip(PAPER_WALLET, counts, strict=True)
+        left = [
+            replace(group, count=count, days_left=group.days_left - day - 1)
+            for group, count in held
+            if count and group.days_left > day
+        ]
+        return cx.value(left, traveler)
+
+    states = list(itertools.product(*(range(group.count + 1) for group in PAPER_WALLET)))
+    return np.array([[value_after(day, counts) for counts in states] for day in range(DAYS)])
+
+
+@pytest.fixture(scope="module")
+def numba_experiment():
+    numba.set_num_threads(default_threads())
+    tables = {traveler: value_tables(traveler) for traveler in {case[1] for case in CASES}}
+    wallet = tuple(
+        np.array([getattr(group, name) for group in PAPER_WALLET])
+        for name in ("value", "days_left", "count")
+    )
+    strides = wallet[2] + 1
+    strides = strides.prod() // strides.cumprod()
+
+    def run_case(model, traveler, beta, screen):
+        params = model.params.to_dict()
+        logit = params.get("aware_intercept", math.inf) + params.get("aware_seen", 0)
+        choice = 1 / (1 + math.exp(-logit)), params["precision"], params["future_weight"]
+        return numba_simulator.simulate(
+            tables[traveler], wallet, strides, traveler._profile, choice, beta, RUNS, screen
+        )
+
+    return lambda screen: [run_case(*case, screen) for case in CASES]
+
+
+@pytest.mark.parametrize(
+    ("baseline", "screen", "target"),
+    [("Numba's daily loop", False, 3), ("Numba that also skips idle days", True, None)],
+)
+def test_papers_experiment(race, numba_experiment, baseline, screen, target):
+    for ours, (means, _) in zip(experiment(), numba_experiment(screen), strict=True):
+        for name, theirs in zip(("trips", "redeemed_value", "discount"), means, strict=True):
+            error = math.sqrt(2) * getattr(ours, f"{name}_error")
+            assert getattr(ours, name) == pytest.approx(theirs, abs=4.5 * error)
+    name = f"Simulator against {baseline}"
+    race(name, experiment, partial(numba_experiment, screen), rounds=3, at_least=target)
+
+
+def test_two_threads(figure):
+    one, two = best_times(partial(experiment, 1), partial(experiment, 2), rounds=3)
+    figure("Simulator, two threads against one", one / two, "×", at_least=1.7)
+
+
+def test_exact_outcomes_a_second(figure):
+    travelers = cx.synthesize(model_of(), travelers=RUNS // 25, days=1).travelers
+    offer = [cx.Coupon(10, DAYS - 1, 3, min_spend=15)]
+    work = partial(cx.expect, model_of(), offer, travelers, sensitivity=0.05, days=DAYS)
+    (taken,) = best_times(work, rounds=3)
+    figure("Exact outcomes of a three-coupon offer", len(travelers) / taken, " a second")

@@ -3,6 +3,7 @@
 #pragma once
 
 #include <algorithm>
+#include <cmath>
 
 #include "core/wallet.hpp"
 
@@ -14,15 +15,26 @@ constexpr Index subwallets(Index groups, Index table_size) {
   return table_size / row_size(groups) - 1;
 }
 
-// A cell's whole part is the coupons kept, and its fraction is cost / (2 · face value). One number
-// for both halves the memory and the time to read it.
-inline double cell(double kept, double cost, double face) {
-  return kept + std::clamp(cost / (2 * face), 0.0, 0.5);
+// A cell's whole part is the coupons kept, and its fraction is the eighth root of the cost, scaled.
+// One number for both halves the memory and the time to read it, and the root keeps nine digits
+// of any amount from 1e-9 to 1e15.
+inline constexpr double kRootScale = 128;
+
+inline double cell(double kept, double cost) {
+  return kept + std::sqrt(std::sqrt(std::sqrt(std::max(cost, 0.0)))) / kRootScale;
 }
 
 template <class V>
-V cost(const V& cell, const V& kept, const V& face) {
-  return (cell - kept) * (face + face);
+V cost(const V& cell, const V& kept) {
+  const V root = (cell - kept) * kRootScale;
+  const V square = root * root;
+  const V fourth = square * square;
+  return fourth * fourth;
+}
+
+// The same, but never above the face value, which rounding could pass.
+inline double cost(double cell, double kept, double face) {
+  return std::min(cost(cell, kept), face);
 }
 
 }  // namespace couponx::sampled_table

@@ -55,7 +55,7 @@ class SampledSubwallets {
         const V cell = row(i)[1 + group];
         const V kept = floor(cell);
         const V holds = min(kept, V(1.0));
-        const V cost = sampled_table::cost(cell, kept, option.face);
+        const V cost = sampled_table::cost(cell, kept) * option.scale;
         const V weight = saturated_exp(weights.utility(option.discount, cost, option.face));
         offer.sums.add(weight * option.eligible * (model_.switches.iid ? kept : holds), option,
                        cost);

@@ -2,6 +2,7 @@
 
 from couponx import _instructions
 from couponx._core import __version__
+from couponx.approximation import approximation_error
 from couponx.campaigns.outcome import Outcome
 from couponx.campaigns.reminders import value_reminder
 from couponx.campaigns.simulation import expect, simulate
@@ -31,6 +32,7 @@ __all__ = [
     "Traveler",
     "Wallet",
     "__version__",
+    "approximation_error",
     "best_coupon",
     "bootstrap",
     "compare",

@@ -118,7 +118,7 @@ void Bands::measure_queue(double low) {
   for (auto place = queue_.rbegin(); place != queue_.rend(); ++place) {
     place->eligible = traveler_.fares.at_least(place->min_spend);
     place->at_top = mean_below(*place, place->top).mean;
-    place->reach = std::max(0.0, place->at_top - mean_below(*place, low).mean) / (place->top - low);
+    place->reach = mean_below(*place, low).slope;
     // A coupon that few fares can use leaves the other trips to the coupons behind it.
     if (place->reach < widest) place->overlap = place->reach / widest;
     widest = std::max(widest, place->reach);

@@ -37,7 +37,7 @@ class Bands {
     double top;           // of its part in the band
     double eligible = 1;  // the chance of meeting min_spend
     double at_top = 0;    // mean_below() its top
-    double reach = 0;     // its mean part, as a share of the largest
+    double reach = 0;     // the chance that a fare reaches the band
     double overlap = 1;   // the share of the later coupons' gain that it takes from them
     double marginal = 0;  // what it adds to the coupons behind it
     double unspent = 1;   // the chance that it has not been spent yet

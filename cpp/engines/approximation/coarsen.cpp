@@ -32,6 +32,16 @@ struct Move {
   bool merges = false;
 };
 
+// A cap that no fare reaches would swamp distances and averages, so it is lowered to one that few
+// do.
+Terms within_reach(Terms terms, const Fares& fares) {
+  constexpr double kTailDeviations = 4;
+  const double large_fare =
+      fares.median() * std::exp(fares.log_sd * (fares.log_sd + kTailDeviations));
+  terms.value = terms.discount(std::max(large_fare, terms.min_spend));
+  return terms;
+}
+
 class Coarsener {
  public:
   Coarsener(WalletView wallet, std::span<const double> spent, const Fares& fares)
@@ -39,8 +49,9 @@ class Coarsener {
     constexpr double kLeastUse = 1e-9;
     for (Index g = 0; g < std::ssize(wallet); ++g) {
       spent_.push_back(std::max(spent[g], kLeastUse));
-      if (kinds_.empty() || kinds_.back().terms != wallet[g].terms)
-        kinds_.emplace_back().terms = wallet[g].terms;
+      if (g == 0 || wallet[g - 1].terms != wallet[g].terms) {
+        kinds_.emplace_back().terms = within_reach(wallet[g].terms, fares);
+      }
       kinds_.back().spent += spent_[g];
       kinds_.back().coupons += static_cast<double>(wallet[g].count);
       kinds_.back().groups.push_back(g);

@@ -127,8 +127,8 @@ class TableWriter {
     const auto cells = table_.subspan(row * sampled_table::row_size(std::ssize(wallet_)));
     cells[0] = rows_[row].log_weight;
     for (std::size_t g = 0; g < wallet_.size(); ++g) {
-      cells[1 + g] = sampled_table::cell(static_cast<double>(rows_[row].kept[g]), costs_[g],
-                                         wallet_[g].terms.value);
+      cells[1 + g] = sampled_table::cell(static_cast<double>(rows_[row].kept[g]),
+                                         std::min(costs_[g], wallet_[g].terms.value));
     }
   }
 

@@ -180,6 +180,7 @@ Replay replay(const OrderLog& orders, const CouponLog& coupons, const ReplaySett
     Replayer replayer(orders, coupons, settings, result, result.blocks[block]);
     const Index end = std::min(travelers, (block + 1) * kTravelersPerBlock);
     for (Index t = block * kTravelersPerBlock; t < end; ++t) replayer.run(t, workers);
+    result.blocks[block].groups.shrink_to_fit();
   });
   return result;
 }

@@ -5,6 +5,7 @@ import json
 
 import numpy as np
 import pandas as pd
+import pyarrow as pa
 import pytest
 
 from couponx import InputError
@@ -135,6 +136,24 @@ def test_covariates_from_each_table(form):
 def test_numbers_declared_as_categories_are_categories():
     orders = ORDERS.assign(zone=pd.Categorical(ORDERS.order_id % 2))
     assert build(orders, COUPONS, covariates="zone")[0].covariate_levels == {"zone": ("0", "1")}
+    orders = ORDERS.assign(band=pd.cut(ORDERS.fare, [0, 20, 5000]))
+    covariates = build(orders, COUPONS, covariates="band")[0].order_covariates
+    assert list(covariates["band[(0, 20]]"]) == list(CLEAN[0].orders.fare <= 20)
+
+
+@pytest.mark.parametrize(
+    "values",
+    [
+        pa.array([b"a", b"\xff"]).view(pa.string()),
+        pa.array([[{"a": 1}], []]),
+        pa.array([{"a": 1}] * 2),
+    ],
+)
+@pytest.mark.parametrize("name", list(order(2)))
+def test_a_column_of_an_unusable_type_is_named(name, values):
+    orders = pa.Table.from_pylist([order(2), order(3)]).drop_columns(name)
+    with pytest.raises(InputError, match=f"{name} in orders"):
+        build(orders.append_column(name, values), COUPONS)
 
 
 @pytest.mark.parametrize(

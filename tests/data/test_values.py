@@ -12,6 +12,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from couponx import InputError
+from couponx.data.labels import label_codes
 from couponx.data.options import LogOptions
 from couponx.data.reading.ids import ids
 from couponx.data.reading.numbers import numbers
@@ -124,6 +125,17 @@ def test_ids(written, expected):
 def test_rounded_ids_are_refused(written):
     with pytest.raises(InputError, match="rounded"):
         ids(column(written))
+
+
+@pytest.mark.parametrize("size", [0, 1, 65, 50_000])
+@pytest.mark.parametrize("kind", [pa.int64(), pa.large_string()])
+def test_label_codes_equal_those_of_pandas(size, kind):
+    labels = np.random.default_rng(size).integers(-size - 1, size + 1, size) << 40
+    first, second = pa.array(labels)[:20], pa.array(labels).cast(kind)[20:]
+    codes, distinct = label_codes([first, second])
+    expected_codes, expected = pd.factorize(labels)
+    np.testing.assert_array_equal(codes, expected_codes)
+    np.testing.assert_array_equal(distinct.cast(pa.int64()), expected)
 
 
 @pytest.mark.parametrize("label", [int, str, "00{}".format, lambda n: 2**70 + n, lambda n: -n])

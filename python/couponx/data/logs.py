@@ -252,5 +252,5 @@ def _lists_joined(column: Column) -> Column:
     kind = column.values.type
     if not (pa.types.is_list(kind) or pa.types.is_large_list(kind)):
         return column
-    joined = pc.binary_join(column.values.cast(pa.list_(pa.string())), ";")
+    joined = pc.binary_join(column.cast(pa.list_(pa.string())), ";")
     return replace(column, values=joined, typed=False)

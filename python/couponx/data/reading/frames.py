@@ -60,15 +60,18 @@ def from_object(source: Any, label: str) -> RawTable:
 
 
 def to_arrow(column: pd.Series) -> pa.ChunkedArray:
+    if isinstance(column.dtype, pd.CategoricalDtype):
+        # Categories such as the intervals of pandas.cut become text by the rules below.
+        categories = to_arrow(pd.Series(column.cat.categories)).combine_chunks()
+        codes = column.cat.codes.to_numpy()
+        return pa.chunked_array([pa.DictionaryArray.from_arrays(codes, categories, mask=codes < 0)])
     try:
         if column.dtype == object:
             plain = pd.api.types.infer_dtype(column) in _PLAIN_OBJECTS
         else:
-            plain = not isinstance(column.dtype, pd.PeriodDtype)
+            plain = not isinstance(column.dtype, pd.PeriodDtype | pd.IntervalDtype)
         values = pa.array(column, from_pandas=True) if plain else None
-    except (pa.ArrowInvalid, pa.ArrowTypeError, pa.ArrowNotImplementedError, OverflowError):
-        values = None
-    except UnicodeError:
+    except (ValueError, TypeError, NotImplementedError, OverflowError):
         values = None
     if values is None:
         values = pa.array(list(map(_cell_text, column)), pa.large_string())

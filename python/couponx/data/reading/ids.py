@@ -38,9 +38,10 @@ def ids(column: Column) -> pa.ChunkedArray:
 def _from_floats(column: Column) -> pa.ChunkedArray:
     values = np.asarray(column.values)
     blank = np.isnan(values)
-    values = np.where(blank, 0, values)
+    exact_below = 2.0 ** (np.finfo(values.dtype).nmant + 1)
+    values = np.where(blank, 0, values).astype(np.float64)
     column.require(
-        np.abs(values) < 2.0 ** (np.finfo(values.dtype).nmant + 1),
+        np.abs(values) < exact_below,
         f"it is too large for a floating-point column and was rounded, {_EXPORT_AS_TEXT}",
     )
     if not blank.any() and _look_rounded(values):

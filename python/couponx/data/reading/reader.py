@@ -80,7 +80,7 @@ def _decoded(values: pa.ChunkedArray, *, categories: bool) -> pa.ChunkedArray:
     """Without the encodings that only some of Arrow's functions take."""
     if pa.types.is_dictionary(values.type):
         kind = values.type.value_type
-        text = categories or pa.types.is_string_view(kind)
+        text = (categories and not pa.types.is_nested(kind)) or pa.types.is_string_view(kind)
         kind = pa.large_string() if text else kind
         chunks = [chunk.dictionary.cast(kind).take(chunk.indices) for chunk in values.chunks]
         return pa.chunked_array(chunks, kind)

@@ -98,6 +98,12 @@ class Column:
                 f"the limit on a field's length is {limit:,} characters",
             )
         if not _is_bare(text):
+            try:
+                text.validate(full=True)
+            except pa.ArrowInvalid:
+                raise InputError(
+                    f"{self.label} holds text that is not UTF-8; export it again."
+                ) from None
             text = pc.utf8_trim(text, _PADDING)
         elif (length["min"] or 0) > max(map(len, blanks)):
             return text

@@ -55,8 +55,8 @@ def require_each_once(
 
 def covariates_of(frame: pd.DataFrame) -> pd.DataFrame:
     """The covariate columns of a log table, under the user's names."""
-    names = [name for name in frame.columns if name.startswith(PREFIX)]
-    return frame[names].rename(columns=lambda name: name.removeprefix(PREFIX))
+    columns = {n.removeprefix(PREFIX): frame[n] for n in frame.columns if n.startswith(PREFIX)}
+    return pd.DataFrame(columns, index=frame.index, copy=False)
 
 
 def levels_of(frames: Iterable[pd.DataFrame]) -> Levels:

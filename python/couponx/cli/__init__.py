@@ -7,6 +7,8 @@ _COMMANDS = (
     "demo",
     "fit",
     "compare",
+    "report",
+    "replicate",
     "value",
     "check",
     "simulate",

@@ -1,11 +1,13 @@
 """The axes and the look that every picture shares. Matplotlib's settings are left alone."""
 
+from collections.abc import Mapping
 from typing import TYPE_CHECKING
 
 from couponx import _checks
 from couponx.reporting._extra import require
 
 if TYPE_CHECKING:
+    from matplotlib.artist import Artist
     from matplotlib.axes import Axes
     from matplotlib.axis import Axis
     from matplotlib.figure import Figure
@@ -15,7 +17,8 @@ COLORS = ("#0072b2", "#d55e00", "#009e73", "#cc79a7")
 MARKERS = ("o", "s", "^", "D")
 GREY = "#666666"
 
-_INCHES = (5.2, 3.9)
+_INCHES = (5.2, 4.0)
+_LEGEND_DROP_POINTS = 32
 
 
 def canvas(ax: "Axes | None", title: str, xlabel: str, ylabel: str) -> "tuple[Figure, Axes]":
@@ -56,3 +59,25 @@ def as_percent(axis: "Axis") -> None:
 def say_empty(ax: "Axes", reason: str) -> None:
     ax.set(xticks=[], yticks=[])
     ax.text(0.5, 0.5, reason, ha="center", va="center", color=GREY, transform=ax.transAxes)
+
+
+def legend_below(ax: "Axes", more: "Mapping[str, Artist] | None" = None) -> None:
+    """Under the axis label, where it covers no data. `more` adds keys that no artist has."""
+    from matplotlib.transforms import offset_copy
+
+    handles, labels = ax.get_legend_handles_labels()
+    keys = {**dict(zip(labels, handles, strict=True)), **(more or {})}
+    ax.legend(
+        list(keys.values()),
+        list(keys),
+        loc="upper center",
+        bbox_to_anchor=(0.5, 0),
+        bbox_transform=offset_copy(
+            ax.transAxes, ax.figure.figure, 0, -_LEGEND_DROP_POINTS, "points"
+        ),
+        ncols=2 if len(keys) == 4 or (more and len(labels) == 3) else 3,
+        frameon=False,
+        fontsize="small",
+        columnspacing=1.2,
+        handletextpad=0.5,
+    )

@@ -1,0 +1,153 @@
+"""The report: one HTML page that explains a fit to someone who has not read the paper."""
+
+import base64
+import math
+from collections.abc import Iterator
+from importlib import resources
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from couponx import _checks, _formats
+from couponx._core import __version__
+from couponx._files import PathLike, as_path, write_text
+from couponx._parameters import covariate_of
+from couponx.data.choices import Choices
+from couponx.estimation.result import Fit
+from couponx.reporting import redemption
+from couponx.reporting._extra import require
+from couponx.reporting._findings import findings_of
+from couponx.reporting._records import local
+from couponx.reporting.fares import plot_fares
+from couponx.reporting.value_curve import plot_value
+from couponx.wallet import Coupon, Traveler
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+# Without a sensitivity, the bounds are drawn for a coupon that lifts the odds of a trip this much.
+_ASSUMED_LIFT = 0.2
+_MEANINGS = {
+    "aware_intercept": "The log odds of noticing a coupon never seen before. 0 is an even chance.",
+    "aware_seen": "What having seen the coupon adds to those log odds.",
+    "precision": "How consistently people take the better deal. 0 is at random.",
+    "future_weight": "How much a later use of the coupon counts. 1 is what it is really worth.",
+    "face_weight": "The share of the face value that people want as a discount before they use it.",
+    "aware_spread": "How much attention to the whole wallet swings from one order to the next.",
+    "aware_decay": "How fast the effect of having seen a coupon fades, by the day.",
+}
+
+
+def write_report(
+    path: PathLike,
+    choices: Choices,
+    fit: Fit,
+    *,
+    title: str = "Coupon report",
+    sensitivity: float | None = None,
+) -> None:
+    """Writes one self-contained HTML page: the findings, the fit, the pictures and the data report.
+
+    Args:
+        title: The page's heading. Say here if the logs are synthetic.
+        sensitivity: β, for the bounds on a coupon's value. Without it the page assumes one, and
+            says so. No other figure depends on it.
+    """
+    require("matplotlib", "jinja2")
+    import jinja2
+
+    as_path(path)
+    choices = local(choices)
+    _checks.instance("fit", fit, Fit)
+    _checks.instance("title", title, str)
+    coupon, traveler = _typical(choices)
+    discount = min(coupon.value, math.exp(traveler.log_fare_mean) * coupon.percent / 100)
+    assumed = math.log1p(_ASSUMED_LIFT) / discount
+    beta = assumed if sensitivity is None else _checks.number("sensitivity", sensitivity)
+
+    environment = jinja2.Environment(
+        autoescape=True, undefined=jinja2.StrictUndefined, trim_blocks=True, lstrip_blocks=True
+    )
+    environment.filters.update(count="{:,}".format, amount=_amount, share=_share, image=_image)
+    times = choices._records.orders["time"]
+    page = environment.from_string(_resource("page.html")).render(
+        title=title,
+        style=_resource("page.css"),
+        version=__version__,
+        report=choices.report,
+        travelers=choices._records.orders["traveler"].nunique(),
+        dates=(times.min().date(), times.max().date()),
+        redeemed=float(np.mean(choices._records.orders["chosen"] >= 0)),
+        found=findings_of(choices, fit),
+        fit=fit,
+        fit_lines=fit._heading() + fit._measures(),
+        fit_table=_formats.as_html(fit._cells()),
+        meanings=dict(_meanings(fit)),
+        pictures=_pictures(choices, fit)
+        | {"value": plot_value([coupon], traveler, sensitivity=beta)},
+        coupon=coupon,
+        traveler=traveler,
+        sensitivity=beta,
+        assumed_lift=_ASSUMED_LIFT if sensitivity is None else None,
+    )
+    write_text(path, page)
+
+
+def _resource(name: str) -> str:
+    return resources.files("couponx.reporting").joinpath(name).read_text(encoding="utf-8")
+
+
+def _pictures(choices: Choices, fit: Fit) -> "dict[str, Figure]":
+    return {
+        "fare_ratio": redemption.plot_fare_ratio(choices, fit),
+        "wallet_size": redemption.plot_wallet_size(choices, fit),
+        "seen": redemption.plot_seen(choices, fit),
+        "experience": redemption.plot_experience(choices, fit),
+        "trip_frequency": redemption.plot_trip_frequency(choices, fit),
+        "calibration": redemption.plot_calibration(choices, fit),
+        "fares": plot_fares(choices),
+    }
+
+
+def _typical(choices: Choices) -> tuple[Coupon, Traveler]:
+    """The commonest terms, with a long life, and the median profile over the records."""
+    records = choices._records
+    terms = ["value", "min_spend", "percent"]
+    value, min_spend, percent = records.groups.value_counts(terms).index[0]
+    days_left = max(int(records.groups["days_left"].quantile(0.9)), 1)
+    profiles = records.travelers.drop(columns="traveler_id").take(records.orders["traveler"].array)
+    coupon = Coupon(value, days_left, min_spend=min_spend, percent=percent)
+    return coupon, Traveler(*profiles.median())
+
+
+def _meanings(fit: Fit) -> Iterator[tuple[str, str]]:
+    for name in fit.params.index:
+        column = name.removeprefix("aware_")
+        if name in _MEANINGS:
+            yield name, _MEANINGS[name]
+        elif covariate_of(column, fit.spec) == column:
+            yield name, f"What one more unit of {column} adds to the log odds of noticing."
+        else:
+            yield (
+                name,
+                "What this level adds to the log odds of noticing, over the reference level.",
+            )
+
+
+def _amount(amount: float) -> str:
+    return f"{amount:,.0f}" if amount >= 100 else f"{amount:.3g}"
+
+
+def _share(share: float) -> str:
+    """Whole percents, unless that would turn a few into none or most into all."""
+    if 0 < share < 0.001:
+        return "under 0.1%"
+    if 0.999 < share < 1:
+        return "over 99.9%"
+    return f"{share:.0%}" if 0.1 <= share <= 0.9 or share in (0, 1) else f"{share:.1%}"
+
+
+def _image(figure: "Figure") -> str:
+    from couponx.reporting._figure import as_png
+
+    return f"data:image/png;base64,{base64.b64encode(as_png(figure)).decode()}"

@@ -48,7 +48,7 @@ def one_traveler(order_days, expiry_days, used=(), fare=50.0, last_day=60):
 
 
 @pytest.mark.parametrize(
-    ("logs", "expired", "overlooked"),
+    ("history", "expired", "overlooked"),
     [
         ({"order_days": [0, 1, 2, 3], "expiry_days": [9]}, 10, 10),
         ({"order_days": [0], "expiry_days": [9, 9, 12]}, 30, 10),
@@ -70,8 +70,8 @@ def one_traveler(order_days, expiry_days, used=(), fare=50.0, last_day=60):
         "never expires",
     ],
 )
-def test_lost_value_in_cases_worked_by_hand(fit, logs, expired, overlooked):
-    found = findings_of(one_traveler(**logs), fit_at(CLIP, fit))
+def test_lost_value_in_cases_worked_by_hand(fit, history, expired, overlooked):
+    found = findings_of(one_traveler(**history), fit_at(CLIP, fit))
     assert (found.expired.value, found.overlooked.value) == pytest.approx((expired, overlooked))
 
 

@@ -22,7 +22,8 @@ _PAIR = Coupon(10, DAYS, 2, seen=True)
 _OTHERS = [Coupon(10, 15, seen=True), Coupon(5, 20, seen=True), Coupon(20, 5, seen=True)]
 _CHOICE = {"precision": 0.5, "future_weight": 1.0}
 _AWARENESS = {"aware_intercept": -0.5, "aware_seen": 1.5}
-_CASE = ["trip_rate", "sensitivity", "unaware"]
+_CASE = ("trip_rate", "sensitivity", "unaware")
+_FIGURES = ("trips", "trips_sd", "redeemed_value", "redeemed_value_sd", "promotional_effect")
 
 
 def example_1() -> pd.DataFrame:
@@ -64,8 +65,8 @@ def simulation(seed: int, threads: int | None) -> pd.DataFrame:
                 *setting, sensitivity=beta, days=DAYS, runs=RUNS, seed=seed, threads=threads
             ),
         }
-        rows.append({**case, "figures": "published", **printed})
+        rows.append({**case, "figures": "published"} | {name: printed[name] for name in _FIGURES})
         for kind, outcome in outcomes.items():
-            figures = {name: getattr(outcome, name) for name in published.columns.drop(_CASE)}
+            figures = {name: getattr(outcome, name) for name in _FIGURES}
             rows.append({**case, "figures": kind, **figures})
     return pd.DataFrame(rows)

@@ -1,7 +1,7 @@
 """The report's headline figures, each with its interval and any reason to doubt it."""
 
 import math
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass, replace
 from functools import partial
 from statistics import NormalDist
@@ -85,6 +85,8 @@ def _estimate(
     fit: Fit, figure: Callable[[Behaviour], float], most: float, rests_on: Iterable[str]
 ) -> Estimate:
     """A figure from 0 to `most`. The delta method works on its logit, to keep within those."""
+    from scipy.special import expit, logit
+
     fitted = Behaviour.of(fit.model, 0)
     value = figure(fitted)
     doubts = tuple(_doubts(fit, list(rests_on)))
@@ -98,15 +100,13 @@ def _estimate(
         coefficients = fit.model._parameters.coefficients(params)
         return np.array([figure(replace(fitted, coefficients=coefficients))])
 
-    from scipy.special import expit, logit
-
-    error = _delta_errors(at, fit.params.to_numpy(), covariance)[0]
+    error = _delta_errors(at, fit.model._vector, covariance)[0]
     reach = _Z * error * most / (value * (most - value))
     low, high = most * expit(logit(value / most) + np.array([-reach, reach]))
     return Estimate(value, None if math.isnan(reach) else (low, high))
 
 
-def _doubts(fit: Fit, rests_on: list[str]) -> Iterable[str]:
+def _doubts(fit: Fit, rests_on: list[str]) -> Iterator[str]:
     if not fit.converged:
         yield "The fit did not converge."
     if loose := [name for name in fit.unidentified if name in rests_on]:
@@ -119,7 +119,7 @@ def _noticed_share(choices: Choices, weights: Floats, behaviour: Behaviour) -> f
     if not behaviour.spec.unaware:
         return 1.0
     groups = choices._records.groups
-    intercept, seen_effect, decay, spread = behaviour.coefficients[3:FIRST_COVARIATE]
+    *_, intercept, seen_effect, decay, spread = behaviour.coefficients[:FIRST_COVARIATE]
     recall = np.where(groups["seen"], np.exp(-decay * groups["days_since_seen"].to_numpy()), 0)
     logits = intercept + seen_effect * recall
     for column in behaviour.columns:

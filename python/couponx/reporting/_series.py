@@ -12,6 +12,7 @@ from couponx.reporting._shares import binned_shares
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
+    from matplotlib.transforms import Transform
 
 OBSERVED = "Observed, 95% interval"
 
@@ -33,25 +34,28 @@ def draw_series(
         # Shifted by a few points, so that one series does not hide another's intervals.
         shift = _DODGE_POINTS * (turn - (len(drawn) - 1) / 2)
         dodged = offset_copy(ax.transData, ax.figure.figure, shift, units="points")
-        draw_observed(ax, shares, place, name, transform=dodged)
+        draw_observed(ax, shares, place, name, dodged)
         if shares["predicted"].notna().all():
-            style = {
-                "marker": "_",
-                "markersize": 9 if len(shares) == 1 else 0,
-                "linewidth": 1.3,
-                "transform": dodged,
-            }
-            ax.plot(shares["x"], shares["predicted"], color=COLORS[place], label="_model", **style)
+            ax.plot(
+                shares["x"],
+                shares["predicted"],
+                "-" if len(shares) > 1 else "_",
+                color=COLORS[place],
+                linewidth=1.3,
+                markersize=14,
+                label="_model",
+                transform=dodged,
+            )
     every = pd.concat(tables)
     ax.update_datalim(every[["x", "observed"]].to_numpy())
     ax.autoscale_view()
     ax.set_ylim(share_limits(every))
     as_percent(ax.yaxis)
-    _legend(ax, with_model=every["predicted"].notna().all())
+    _legend(ax, with_model=bool(every["predicted"].notna().all()))
 
 
 def draw_observed(
-    ax: "Axes", shares: pd.DataFrame, place: int, name: str, **options: object
+    ax: "Axes", shares: pd.DataFrame, place: int, name: str, transform: "Transform"
 ) -> None:
     reach = [shares["observed"] - shares["low"], shares["high"] - shares["observed"]]
     ax.errorbar(
@@ -65,7 +69,7 @@ def draw_observed(
         elinewidth=0.9,
         label=name,
         zorder=3,
-        **options,
+        transform=transform,
     )
 
 

@@ -67,12 +67,16 @@ def _effective_records(clusters: pd.DataFrame, share: "pd.Series[float]") -> Flo
 
     size = clusters["size"].astype(float)
     residual = clusters["sum"] - size.mul(share, level="bin")
-    sums = pd.DataFrame({"travelers": 1, "n": size, "size": size**2, "residual": residual**2})
-    travelers, records, size_squares, residual_squares = sums.groupby("bin").sum().to_numpy().T
+    terms = pd.concat([size**0, size, size**2, residual**2, residual**4], axis="columns")
+    travelers, records, size_squares, squares, fourth_powers = (
+        terms.groupby("bin").sum().to_numpy().T
+    )
     floor = records**2 / size_squares
     with np.errstate(divide="ignore", invalid="ignore"):
-        variance = residual_squares / records**2 * travelers / (travelers - 1)
-        few_travelers = (ndtri(_UPPER_TAIL) / stdtrit(travelers - 1, _UPPER_TAIL)) ** 2
+        variance = squares / records**2 * travelers / (travelers - 1)
+        # Satterthwaite's degrees of freedom, which are few if a few travelers make the variance.
+        freedom = np.fmin(2 / np.abs(fourth_powers / squares**2 - 1 / travelers), travelers - 1)
+        few_travelers = (ndtri(_UPPER_TAIL) / stdtrit(freedom, _UPPER_TAIL)) ** 2
         effective = np.minimum((share * (1 - share)).to_numpy() / variance, records) * few_travelers
     return np.asarray(np.fmax(effective, floor))
 

@@ -140,11 +140,10 @@ def _amount(amount: float) -> str:
 
 def _share(share: float) -> str:
     """Whole percents, unless that would turn a few into none or most into all."""
-    if 0 < share < 0.001:
-        return "under 0.1%"
-    if 0.999 < share < 1:
-        return "over 99.9%"
-    return f"{share:.0%}" if 0.1 <= share <= 0.9 or share in (0, 1) else f"{share:.1%}"
+    margin = min(share, 1 - share)
+    if 0 < margin < 1e-4:
+        return "under 0.01%" if share < 0.5 else "over 99.99%"
+    return f"{share:.{(0 < margin < 0.1) + (0 < margin < 0.01)}%}"
 
 
 def _image(figure: "Figure") -> str:

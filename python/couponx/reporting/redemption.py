@@ -122,7 +122,7 @@ def plot_calibration(choices: Choices, model: ModelOrFit, *, ax: "Axes | None" =
     figure, ax = canvas(ax, "Calibration", "Predicted chance of using a coupon", _SHARE)
     edges = quantile_edges(records["predicted"], bin_count(records))
     shares = binned_shares(records, "predicted", edges)
-    draw_observed(ax, shares, 0, OBSERVED)
+    draw_observed(ax, shares, 0, OBSERVED, ax.transData)
     ax.plot([0, 1], [0, 1], color=COLORS[0], linewidth=1, label="A perfect model")
     ax.set(xlim=share_limits(shares), ylim=share_limits(shares))
     as_percent(ax.xaxis)

@@ -73,6 +73,8 @@ def draw_bounds(ax: "Axes | None", table: pd.DataFrame, title: str, ylabel: str)
         for bound, label, style in zip(BOUNDS, labels, ("--", "-", ":"), strict=True):
             ax.plot(days, table[bound], style, color=COLORS[0], marker=marker, label=label)
         legend_below(ax)
+    ax.update_datalim([(days[0], 0)])
+    ax.autoscale_view()
     ax.set_ylim(bottom=min(table.min().min(), 0))
     ax.locator_params(axis="x", integer=True, min_n_ticks=1)
     return figure

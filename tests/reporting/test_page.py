@@ -1,9 +1,11 @@
 import re
 import sys
+from collections import defaultdict
 from dataclasses import replace
 from html.parser import HTMLParser
 
 import pytest
+from matplotlib.figure import Figure
 
 import couponx as cx
 from couponx import reporting
@@ -36,7 +38,9 @@ def path(tmp_path):
 
 @pytest.fixture
 def quick_pictures(monkeypatch):
-    """Rendering takes most of the time, and one test covers it."""
+    """Drawing takes most of the time, and other tests cover it."""
+    blank = Figure().add_subplot().figure
+    monkeypatch.setattr("couponx.reporting.page._pictures", lambda *_: defaultdict(lambda: blank))
     monkeypatch.setattr("couponx.reporting._figure.as_png", lambda figure: b"")
 
 
@@ -61,7 +65,7 @@ class TestContent:
         orders = logs.orders.astype({"coupon_id": "string"})
         orders.loc[0, "coupon_id"] = f"stray{MARKUP}"
         with pytest.warns(cx.DataWarning):
-            choices = cx.prepare(orders, coupons, covariates=[MARKUP])
+            choices = cx.prepare(orders, coupons, covariates=[MARKUP], max_subsets=8)
         spec = cx.Spec(shared_attention=True, forgetting=True, covariates=[MARKUP, "days_left"])
         reporting.write_report(path, choices, cx.fit(choices, spec), title=f"My {MARKUP}")
         page = Page(path)

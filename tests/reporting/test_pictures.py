@@ -12,7 +12,7 @@ from scipy import stats
 import couponx as cx
 from couponx import reporting
 from couponx.reporting._shares import binned_shares
-from tests.cases import EXPECTED, one_coupon_logs, wallet_of
+from tests.cases import ATTENTION_SPECS, EXPECTED, model_for, one_coupon_logs, wallet_of
 
 REDEMPTION_PLOTS = [
     reporting.plot_fare_ratio,
@@ -50,6 +50,13 @@ def test_wallet_size_shows_the_records_and_the_predictions(choices, fit, seen):
     figure = reporting.plot_wallet_size(choices, fit, seen=seen)
     assert observed(figure)[0] == pytest.approx([1, single["redeemed"].mean()])
     assert predicted(figure)[0] == pytest.approx([1, single["predicted"].mean()])
+
+
+def test_predictions_follow_every_option_of_attention(choices):
+    model = model_for(ATTENTION_SPECS[-1])
+    records = covered_records(choices, model, seen=False)
+    expected = records["predicted"][records["coupons"] == 1].mean()
+    assert predicted(reporting.plot_wallet_size(choices, model))[0, 1] == pytest.approx(expected)
 
 
 def test_seen_coupons_are_redeemed_more(choices):

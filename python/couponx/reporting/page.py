@@ -143,7 +143,8 @@ def _share(share: float) -> str:
     margin = min(share, 1 - share)
     if 0 < margin < 1e-4:
         return "under 0.01%" if share < 0.5 else "over 99.99%"
-    return f"{share:.{(0 < margin < 0.1) + (0 < margin < 0.01)}%}"
+    decimals = 0 if margin == 0 or margin >= 0.1 else 1 if margin >= 0.01 else 2
+    return f"{share:.{decimals}%}"
 
 
 def _image(figure: "Figure") -> str:

@@ -6,6 +6,7 @@ void bind_likelihood(pybind11::module_ module);
 void bind_machine(pybind11::module_ module);
 void bind_replay(pybind11::module_ module);
 void bind_simulation(pybind11::module_ module);
+void bind_sensitivity(pybind11::module_ module);
 void bind_synthesis(pybind11::module_ module);
 void bind_tables(pybind11::module_ module);
 void bind_valuation(pybind11::module_ module);
@@ -22,4 +23,5 @@ PYBIND11_MODULE(_core, module) {
   bind_valuation(module.def_submodule("valuation"));
   bind_tables(module.def_submodule("tables"));
   bind_likelihood(module.def_submodule("likelihood"));
+  bind_sensitivity(module.def_submodule("sensitivity"));
 }

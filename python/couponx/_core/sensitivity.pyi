@@ -1,0 +1,31 @@
+import numpy as np
+from numpy.typing import NDArray
+
+from couponx._arrays import Floats, Ints
+from couponx._core.tables import WalletLog
+from couponx.campaigns._behaviour import Behaviour
+
+def gains(
+    behaviour: Behaviour,
+    wallets: WalletLog,
+    covariates: Floats,
+    row: Ints,
+    rows: int,
+    fare: Floats,
+    rates: Floats,
+    top_gain: Floats,
+    exact_subsets: int,
+    at_fare: bool,
+    threads: int,
+    /,
+) -> tuple[Floats, NDArray[np.float32], NDArray[np.float32]]: ...
+def lifts(
+    weights: NDArray[np.float32],
+    traveler: Ints,
+    top_gain: Floats,
+    rates: Floats,
+    blend: Floats,
+    sensitivity: float,
+    threads: int,
+    /,
+) -> Floats: ...

@@ -3,8 +3,11 @@
 from couponx import _instructions
 from couponx._core import __version__
 from couponx.approximation import approximation_error
+from couponx.campaigns.design.offers import offer_grid
+from couponx.campaigns.design.planner import design_campaign
 from couponx.campaigns.outcome import Outcome
 from couponx.campaigns.reminders import value_reminder
+from couponx.campaigns.sensitivity.estimator import fit_sensitivity
 from couponx.campaigns.simulation import expect, simulate
 from couponx.campaigns.synthetic import synthesize
 from couponx.data.choices import Choices
@@ -36,9 +39,12 @@ __all__ = [
     "best_coupon",
     "bootstrap",
     "compare",
+    "design_campaign",
     "expect",
     "fit",
+    "fit_sensitivity",
     "load",
+    "offer_grid",
     "prepare",
     "simulate",
     "synthesize",

@@ -12,6 +12,7 @@ _COMMANDS = (
     "value",
     "check",
     "simulate",
+    "design",
     "synth",
     "info",
 )

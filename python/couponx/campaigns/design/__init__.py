@@ -1,0 +1,1 @@
+"""Choosing who gets which offer within a budget. docs/campaigns.md has the method."""

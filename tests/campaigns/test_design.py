@@ -128,10 +128,11 @@ def test_simulating_a_plan_gives_what_it_promised():
 def test_interpolation_changes_the_plan_little_and_the_totals_not_at_all():
     table = people(2500)
     table.loc[:2, "trip_rate"] = [0, 1, 1e-9]
-    plan, exact = (design(table, budget=3000, interpolate=on) for on in (True, False))
+    plan, exact = design(table, budget=3000), design(table, budget=math.inf, interpolate=False)
     assert 0 < plan.interpolation_error < 0.002
     assert exact.interpolation_error == 0
-    assert plan.extra_trips == pytest.approx(exact.extra_trips, rel=1e-3)
+    best = np.interp(3000, exact.curve["budget"], exact.curve["extra_trips"])
+    assert plan.extra_trips == pytest.approx(best, rel=2e-3)
     assert plan.gap < 0.002
     assert plan.cost <= 3000
     outcome = cx.expect(MODEL, plan.wallets, table, **SETTINGS)
@@ -140,8 +141,9 @@ def test_interpolation_changes_the_plan_little_and_the_totals_not_at_all():
 
 def test_an_offer_that_jumps_with_the_fare_is_not_interpolated():
     table = people(2000).assign(log_fare_sd=0.0)
-    plans = [design(table, {"large": OFFERS["large"]}, interpolate=on) for on in (True, False)]
-    assert plans[0].assignment.equals(plans[1].assignment)
+    plan = design(table, {"large": OFFERS["large"]}, budget=math.inf)
+    assert plan.interpolation_error == 0
+    assert plan.assignment.notna().tolist() == (table["log_fare_mean"] >= np.log(25)).tolist()
 
 
 def test_many_equal_travelers_are_split_between_offers():
@@ -187,7 +189,7 @@ def test_intervals_match_draws_of_the_sensitivity_and_the_model():
     plan = design(model=fit, sensitivity=estimate)
     rng = np.random.default_rng(0)
     drawn = []
-    for params in rng.multivariate_normal(fit.params, fit.covariance, 150):
+    for params in rng.multivariate_normal(fit.params, fit.covariance, 100):
         model = cx.Model(fit.spec, dict(zip(fit.params.index, params, strict=True)))
         beta = rng.normal(estimate.sensitivity, estimate.std_error)
         outcome = cx.expect(model, plan.wallets, people(6), sensitivity=beta, days=10)

@@ -71,7 +71,7 @@ def test_coupons_may_follow_base_rates_and_past_trips(truth):
 def test_it_recovers_the_sensitivity_under_other_specs(spec):
     model = model_of(spec)
     terms = {"min_spend_share": 0.3, "percent_share": 0.3, "coupon_rate": 0.15}
-    logs = cx.synthesize(model, travelers=1200, days=80, sensitivity=0.1, **terms)
+    logs = cx.synthesize(model, travelers=1500, days=90, sensitivity=0.1, seed=1, **terms)
     assert_recovers(estimate(logs, model, travelers=logs.travelers), 0.1, 0.005)
 
 

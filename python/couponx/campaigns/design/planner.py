@@ -135,7 +135,7 @@ def _choose(
     if problem.budget == 0:
         return np.outer(problem.counts, np.arange(len(effects.options)) == 0), 0.0, True
     inexact = table.interpolated | effects.simulates
-    taken, bound, optimal = best_plan(ladder)
+    taken, bound, optimal = best_plan(ladder, prove=not inexact.any())
     if not inexact.any():
         return taken, bound, optimal
     kind, option = np.nonzero((taken > 0) & inexact & (np.arange(taken.shape[1]) > 0))

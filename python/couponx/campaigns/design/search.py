@@ -9,7 +9,7 @@ from couponx.campaigns.design.relaxation import Knapsack, Ladder, total
 _MOST_OPTIONS = 400
 # Before that, a short search among the most promising ones rules out many of the others.
 _FIRST_OPTIONS = 24
-# A large problem this near its bound is not searched.
+# An approximate problem this near its bound is not searched.
 _NEAR_ENOUGH = 1e-4
 # Limits count nodes and not seconds, so that the plan does not depend on the machine.
 _FIRST_NODES = 100
@@ -20,8 +20,11 @@ _SHAVINGS = (0, 2e-6, 1e-4)
 _ROUNDING = 1e-12
 
 
-def best_plan(ladder: Ladder) -> tuple[Ints, float, bool]:
-    """The solution, the relaxation's bound, and whether no solution is better."""
+def best_plan(ladder: Ladder, *, prove: bool = True) -> tuple[Ints, float, bool]:
+    """The solution, the relaxation's bound, and whether no solution is better.
+
+    A proof takes seconds, and is of no use where the problem's amounts are approximate.
+    """
     problem = ladder.problem
     taken, bound, price = ladder.climb()
     taken = within_budget(problem, taken)
@@ -33,13 +36,13 @@ def best_plan(ladder: Ladder) -> tuple[Ints, float, bool]:
     def open_options() -> Flags:
         return (regret <= slack() + _ROUNDING * bound) & (taken < problem.counts[:, None])
 
-    if (count := open_options().sum()) > _MOST_OPTIONS and slack() <= _NEAR_ENOUGH * bound:
-        return taken, bound, slack() <= _ROUNDING * bound
-    if count > _FIRST_OPTIONS:
+    if slack() <= (_ROUNDING if prove else _NEAR_ENOUGH) * bound:
+        return taken, bound, prove
+    if open_options().sum() > _FIRST_OPTIONS:
         promising = _least(np.where(open_options(), regret, np.inf), _FIRST_OPTIONS)
         taken, _ = _search(problem, taken, promising, _FIRST_NODES)
     proven = slack() <= _ROUNDING * bound
-    if not proven and open_options().sum() <= _MOST_OPTIONS:
+    if not proven and open_options().sum() <= (_MOST_OPTIONS if prove else _FIRST_OPTIONS):
         taken, proven = _search(problem, taken, open_options(), _MOST_NODES)
     return taken, bound, proven
 

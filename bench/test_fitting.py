@@ -28,7 +28,7 @@ def buckets(choices):
 
 
 def test_dataframes_to_fit(logs, choices, figure):
-    """First in this file, so that the baseline has compiled nothing. It gets the replay for free."""
+    """First in this file, so that nothing is compiled yet. The baseline gets the replay free."""
 
     def ours():
         return cx.fit(cx.prepare(logs.orders, logs.coupons, max_subsets=MAX_SUBSETS))

@@ -1,4 +1,4 @@
-"""The kernels by thread count, instruction set and spec, and their distance from the memory floor."""
+"""The kernels by threads, instruction set and spec, and their distance from the memory floor."""
 
 from concurrent.futures import ThreadPoolExecutor
 from functools import partial

@@ -12,7 +12,7 @@ from couponx.model import PAPER_ESTIMATES
 MODEL = cx.Model(cx.Spec(), PAPER_ESTIMATES)
 MAX_SUBSETS = 1024
 # These give 360,000 records.
-TRAVELERS = 15_000
+TRAVELERS = 14_550
 
 
 def paper_sized_logs(times=1):

@@ -18,6 +18,27 @@ def capped_mean(cap, mu, sigma, mean):
     return 0.5 * (cap * math.erfc(z / math.sqrt(2)) + mean * math.erfc((sigma - z) / math.sqrt(2)))
 
 
+@numba.njit(inline="always")
+def mean_gain(value, cost, at_face, mu, sigma, mean):
+    level, gain = 0.0, 0.0
+    for g in range(len(value)):
+        if level + cost[g] < value[g] and (g == 0 or value[g] > value[g - 1]):
+            gain += at_face[g] - capped_mean(level + cost[g], mu, sigma, mean)
+            level = value[g] - cost[g]
+    return gain
+
+
+@numba.njit
+def stored_order(count, stride, size):
+    """The largest counts go on the first axes, so that wallets fall into few shapes."""
+    source, filled = np.zeros(size, np.int64), 1
+    for g in np.argsort(-count, kind="mergesort"):
+        for state in range(filled, filled * (count[g] + 1)):
+            source[state] = source[state - filled] + stride[g]
+        filled *= count[g] + 1
+    return source
+
+
 @numba.njit
 def solve_record(value, days_left, count, rate, mu, sigma, out):
     groups, mean = len(value), math.exp(mu + sigma**2 / 2)
@@ -41,24 +62,13 @@ def solve_record(value, days_left, count, rate, mu, sigma, out):
                 states += stride[axes[valid]]
             valid += 1
         for state in range(states - 1 if day else 0, 0, -1):
-            least, level, gain = np.inf, 0.0, 0.0
+            least = np.inf
             for g in range(groups - 1, -1, -1):
                 if holds[state] >> g & 1:
                     least = min(least, table[state] - table[state - stride[g]])
                 cost[g] = least
-            for g in range(groups):
-                if level + cost[g] < value[g] and (g == 0 or value[g] > value[g - 1]):
-                    gain += at_face[g] - capped_mean(level + cost[g], mu, sigma, mean)
-                    level = value[g] - cost[g]
-            table[state] += rate * gain
-
-    # Stored with the largest counts on the first axes, so that wallets fall into few shapes.
-    source, filled = np.zeros(size, np.int64), 1
-    for g in np.argsort(-count, kind="mergesort"):
-        for state in range(filled, filled * (count[g] + 1)):
-            source[state] = source[state - filled] + stride[g]
-        filled *= count[g] + 1
-    out[:] = table[source]
+            table[state] += rate * mean_gain(value, cost, at_face, mu, sigma, mean)
+    out[:] = table[stored_order(count, stride, size)]
 
 
 @numba.njit(parallel=True)

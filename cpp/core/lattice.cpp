@@ -3,7 +3,7 @@
 namespace couponx {
 
 Lattice::Lattice(std::span<const Index> axis_counts)
-    : counts(axis_counts.begin(), axis_counts.end()), states{{0, 0, 0}} {
+    : counts(axis_counts.begin(), axis_counts.end()), states{{0, 0}} {
   for (std::size_t axis = 0; axis < counts.size(); ++axis) {
     const Index stride = size();
     strides.push_back(stride);
@@ -12,8 +12,8 @@ Lattice::Lattice(std::span<const Index> axis_counts)
       for (Index inner = 0; inner < stride; ++inner) {
         const LatticeState below = states[inner];
         states.push_back({below.holds | (1U << axis),
-                          static_cast<std::uint16_t>(inner == 0 ? kept : below.lead),
-                          static_cast<std::uint16_t>(below.coupons + kept)});
+
+                          static_cast<std::uint32_t>(below.coupons + kept)});
       }
     }
   }

@@ -11,8 +11,7 @@ namespace couponx {
 
 struct LatticeState {
   std::uint32_t holds;  // a bit for each axis with a coupon
-  std::uint16_t lead;   // coupons on the lowest such axis, the one that counting has just raised
-  std::uint16_t coupons;
+  std::uint32_t coupons;
 };
 
 struct Lattice {

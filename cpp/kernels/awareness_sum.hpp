@@ -40,18 +40,20 @@ AwarenessSum<V> sum_over_awareness(Subwallets subwallets, const ChoiceModel& mod
 
   V no_coupon = chance_of(0);
   V some_coupon(0.0);
-  OptionSums<V> some_use;
   joint[0] = select(redeemed, V(0.0), prior[0]);
-  subwallets.for_each_offer([&](Index i, const Offer<V>& offer) __attribute__((always_inline)) {
-    const V inverse = V(1.0) / (offer.outside + offer.sums.weight);
-    const V none = offer.outside * inverse;
-    const V some = offer.sums.weight * inverse;
-    const V chance = chance_of(i);
-    no_coupon += chance * none;
-    some_coupon += chance * some;
-    some_use.add(offer.sums, inverse, chance * none);
-    joint[i] = prior[i] * select(redeemed, some, none);
-  });
+  const auto weigh = [&](Index i, const V& outside, const V& coupons)
+                         __attribute__((always_inline)) {
+                           const V inverse = inverse_of(outside + coupons);
+                           const V none = outside * inverse;
+                           const V some = coupons * inverse;
+                           const V chance = chance_of(i);
+                           const V unused = chance * none;
+                           no_coupon += unused;
+                           some_coupon += chance * some;
+                           joint[i] = prior[i] * select(redeemed, some, none);
+                           return Pull<V>{inverse, unused};
+                         };
+  const OptionSums<V> some_use = subwallets.for_each_offer(weigh);
 
   AwarenessSum<V> sum;
   sum.outcome = select(redeemed, some_coupon, no_coupon);

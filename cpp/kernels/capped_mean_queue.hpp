@@ -13,10 +13,9 @@
 namespace couponx::kernels {
 
 // cap · Q(z) + mean · Q(sd − z), with z = (log cap − log_mean) / sd and Q the upper normal tail.
-// Both tails share one exponential, because mean · φ(z − sd) = cap · φ(z).
+// Both tails share `bell` = exp(−z² / 2), because mean · φ(z − sd) = cap · φ(z).
 template <class V>
-XSIMD_INLINE V capped_mean(const V& cap, const V& log_mean, const V& sd, const V& inverse_sd,
-                           const V& mean) {
+XSIMD_INLINE V capped_mean(const V& cap, const V& z, const V& bell, const V& sd, const V& mean) {
   // Least-squares rational fit of Q(x) · exp(x² / 2) on [0, 50], to a relative 5e-15.
   static constexpr std::array kAbove{0.5,
                                      0.7231972844045407,
@@ -37,13 +36,11 @@ XSIMD_INLINE V capped_mean(const V& cap, const V& log_mean, const V& sd, const V
                                      0.00538938980700905,
                                      0.0004842817539421371,
                                      2.1344319552287942e-05};
-  const V farthest(25);
-  const V z = xsimd::clip((positive_log(cap) - log_mean) * inverse_sd, -farthest, farthest);
   const V first = xsimd::abs(z);
   const V second = xsimd::abs(sd - z);
   const V first_below = polynomial(first, kBelow);
   const V second_below = polynomial(second, kBelow);
-  const V scale = cap * bounded_exp(z * z * -0.5) / (first_below * second_below);
+  const V scale = cap * bell / (first_below * second_below);
   const V first_tail = scale * polynomial(first, kAbove) * second_below;
   const V second_tail = scale * polynomial(second, kAbove) * first_below;
   return xsimd::select(z > 0.0, first_tail, cap - first_tail) +
@@ -84,10 +81,21 @@ class CappedMeanQueue {
     for (Column* column : {&caps_, &log_mean_, &sd_, &inverse_sd_, &mean_}) {
       V(1).store_unaligned(&(*column)[used_]);
     }
-    for (int i = 0; i < used_; i += kLanes) {
-      capped_mean(V::load_aligned(&caps_[i]), V::load_aligned(&log_mean_[i]),
-                  V::load_aligned(&sd_[i]), V::load_aligned(&inverse_sd_[i]),
-                  V::load_aligned(&mean_[i]))
+    // Three short loops overlap far better than one long chain would.
+    const int used = used_;
+    const auto at = [](const Column& column, int i) { return V::load_aligned(&column[i]); };
+    Column& z = log_mean_;
+    Column& bell = inverse_sd_;
+    const V farthest(25);
+    for (int i = 0; i < used; i += kLanes) {
+      const V found = (positive_log(at(caps_, i)) - at(log_mean_, i)) * at(inverse_sd_, i);
+      xsimd::clip(found, -farthest, farthest).store_aligned(&z[i]);
+    }
+    for (int i = 0; i < used; i += kLanes) {
+      bounded_exp(at(z, i) * at(z, i) * -0.5).store_aligned(&bell[i]);
+    }
+    for (int i = 0; i < used; i += kLanes) {
+      capped_mean(at(caps_, i), at(z, i), at(bell, i), at(sd_, i), at(mean_, i))
           .store_aligned(&caps_[i]);
     }
     for (int i = 0; i < request_count_; ++i) {

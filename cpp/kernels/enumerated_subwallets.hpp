@@ -2,6 +2,7 @@
 #pragma once
 
 #include <bit>
+#include <memory>
 
 #include "kernels/options.hpp"
 
@@ -19,10 +20,10 @@ class EnumeratedSubwallets {
         groups_(shape.groups),
         options_(options),
         values_(arena.gather(tables, shape.table_size)),
-        exp_values_(arena.take(size())),
-        open_(arena.take(size())),
+        open_(arena.take(model.switches.clip ? size() : 0)),
+        work_(arena.take(4 * size())),
+        exp_values_(work_ + size()),
         factors_(arena.take(groups_)),
-        held_factors_(arena.take(groups_)),
         chances_(arena.take(shape.most_coupons + 1)) {}
 
   [[nodiscard]] Index size() const { return lattice_.size(); }
@@ -33,7 +34,7 @@ class EnumeratedSubwallets {
     for (Index axis = 0; axis < groups_; ++axis) {
       const V logit = options_[axis].logit;
       const V odds = saturated_exp(-abs(logit));
-      const V likelier = V(1.0) / (odds + 1.0);
+      const V likelier = inverse_of(odds + 1.0);
       const V rarer = odds * likelier;
       const Index count = lattice_.counts[axis];
       const Index stride = lattice_.strides[axis];
@@ -47,14 +48,12 @@ class EnumeratedSubwallets {
     }
   }
 
-  // Calls visit(state, offer) for every sub-wallet but the empty one, which is state 0.
+  // Calls visit(state, weight of no coupon, weight of the coupons) for every sub-wallet but the
+  // empty one, which is state 0. Returns the derivatives that the Pulls add up to.
   template <class Visit>
-  XSIMD_INLINE void for_each_offer(Visit visit) {
-    if (prepare_factors()) {
-      walk<true>(visit);
-    } else {
-      walk<false>(visit);
-    }
+  XSIMD_INLINE OptionSums<V> for_each_offer(Visit visit) {
+    if (model_.switches.clip) find_open();
+    return prepare_factors() ? factored_offers(visit) : plain_offers(visit);
   }
 
   // A state's level is how many awareness draws succeeded.
@@ -85,13 +84,42 @@ class EnumeratedSubwallets {
  private:
   [[nodiscard]] int level(Index state) const {
     const LatticeState& its = lattice_.states[state];
-    return model_.switches.group_awareness ? std::popcount(its.holds) : its.coupons;
+    return model_.switches.group_awareness ? std::popcount(its.holds)
+                                           : static_cast<int>(its.coupons);
+  }
+
+  // Calls pair(i, after, copies) for each state i with a coupon on the axis. Spending it leads to
+  // `after`, and with `iid` there are `copies` ways to do so.
+  template <class Pair>
+  XSIMD_INLINE void for_each_pair(Index axis, Pair pair) const {
+    const Index stride = lattice_.strides[axis];
+    const Index period = stride * (lattice_.counts[axis] + 1);
+    const Index states = size();
+    const Index run = model_.switches.iid ? stride : period - stride;
+    double copies = 1;
+    for (Index offset = stride; offset < period; offset += run, ++copies) {
+      for (Index first = offset; first < states; first += period) {
+        for (Index i = first; i < first + run; ++i) pair(i, i - stride, copies);
+      }
+    }
+  }
+
+  void find_open() {
+    open_[0] = V(1.0);
+    for (Index axis = 0; axis < groups_; ++axis) {
+      const Index stride = lattice_.strides[axis];
+      const V partial = options_[axis].partial;
+      for (Index i = stride; i < stride * (lattice_.counts[axis] + 1); ++i) {
+        open_[i] = open_[i - stride] * partial;
+      }
+    }
   }
 
   // Without `scaled`, w(S, c) = factor[c] · exp_values[S − c] / exp_values[S], which takes one
   // exponential a state instead of one an option. Returns whether that form stays in range.
   bool prepare_factors() {
-    constexpr double kLargestExponent = 600;
+    constexpr double kLargestExponent = 200;
+    if (model_.switches.scaled) return false;
     const UtilityWeights& weights = model_.utility;
     V largest(0.0);
     for (Index axis = 0; axis < groups_; ++axis) {
@@ -99,55 +127,74 @@ class EnumeratedSubwallets {
       largest = max(largest, abs(factors_[axis]));
     }
     largest += abs(values_[size() - 1] * weights.cost);
-    const bool factored =
-        !model_.switches.scaled && Traits::bits(largest > V(kLargestExponent)) == 0;
+    if (Traits::bits(largest > V(kLargestExponent)) != 0) return false;
     for (Index axis = 0; axis < groups_; ++axis) {
-      const V eligible = options_[axis].eligible;
-      factors_[axis] = factored ? bounded_exp(factors_[axis]) * eligible : eligible;
-      held_factors_[axis] = factors_[axis];
+      factors_[axis] = bounded_exp(factors_[axis]) * options_[axis].eligible;
     }
-    if (factored) {
-      const V cost_weight(weights.cost);
-      for (Index i = 0; i < size(); ++i) exp_values_[i] = bounded_exp(values_[i] * cost_weight);
-    }
-    return factored;
+    return true;
   }
 
-  template <bool Factored, class Visit>
-  XSIMD_INLINE void walk(Visit& visit) {
+  // In passes with no long chain of dependent operations, which the processor overlaps well.
+  template <class Visit>
+  XSIMD_INLINE OptionSums<V> factored_offers(Visit& visit) {
     // Local copies, since the compiler must assume that storing a batch changes any member.
-    const auto [iid, clip] = std::pair(model_.switches.iid, model_.switches.clip);
-    const UtilityWeights weights = model_.utility;
-    const LatticeState* states = lattice_.states.data();
-    const Index* strides = lattice_.strides.data();
-    const Option<V>* options = options_;
+    const Index states = size();
+    const V cost_weight(model_.utility.cost);
+    const V* open = model_.switches.clip ? open_ : nullptr;
     const V* values = values_;
-    const V* exp_values = exp_values_;
-    V* factors = held_factors_;
-    open_[0] = V(1.0);
-    for (Index i = 1, end = size(); i < end; ++i) {
-      const LatticeState state = states[i];
-      const int raised = std::countr_zero(state.holds);
-      if (iid) factors[raised] = factors_[raised] * static_cast<double>(state.lead);
-      Offer<V> offer{{}, Factored ? exp_values[i] : V(1.0)};
-      for (std::uint32_t holds = state.holds; holds != 0; holds &= holds - 1) {
-        const int axis = std::countr_zero(holds);
-        const Option<V>& option = options[axis];
-        const Index after = i - strides[axis];
-        if constexpr (Factored) {
-          offer.sums.add(factors[axis] * exp_values[after], option, values[i] - values[after]);
-        } else {
-          const V cost = (values[i] - values[after]) * option.scale;
-          const V weight = saturated_exp(weights.utility(option.discount, cost, option.face));
-          offer.sums.add(factors[axis] * weight, option, cost);
-        }
-      }
-      if (clip) {
-        open_[i] = open_[i - strides[raised]] * options[raised].partial;
-        offer.outside = offer.outside * open_[i];
-      }
-      visit(i, offer);
+    V* exp_values = exp_values_;
+    V* work = work_;
+    for (Index i = 0; i < states; ++i) {
+      exp_values[i] = bounded_exp(values[i] * cost_weight);
+      work[i] = V(0.0);
     }
+    for (Index axis = 0; axis < groups_; ++axis) {
+      const V factor = factors_[axis];
+      for_each_pair(axis, [&](Index i, Index after, double copies) {
+        work[i] += factor * copies * exp_values[after];
+      });
+    }
+    for (Index i = 1; i < states; ++i) {
+      const Pull<V> pull = visit(i, open ? exp_values[i] * open[i] : exp_values[i], work[i]);
+      work[i] = pull.normaliser * pull.factor;
+    }
+    OptionSums<V> slopes;
+    for (Index axis = 0; axis < groups_; ++axis) {
+      V weight(0.0);
+      V cost(0.0);
+      for_each_pair(axis, [&](Index i, Index after, double copies) {
+        const V pulled = work[i] * exp_values[after] * copies;
+        weight += pulled;
+        cost += pulled * (values[i] - values[after]);
+      });
+      slopes.discount += weight * factors_[axis] * options_[axis].discount;
+      slopes.face += weight * factors_[axis] * options_[axis].face;
+      slopes.cost += cost * factors_[axis];
+    }
+    return slopes;
+  }
+
+  template <class Visit>
+  XSIMD_INLINE OptionSums<V> plain_offers(Visit& visit) {
+    const Index states = size();
+    const UtilityWeights weights = model_.utility;
+    const V* values = values_;
+    auto* sums = reinterpret_cast<OptionSums<V>*>(work_);
+    std::uninitialized_fill_n(sums, states, OptionSums<V>());
+    for (Index axis = 0; axis < groups_; ++axis) {
+      const Option<V> option = options_[axis];
+      for_each_pair(axis, [&](Index i, Index after, double copies) {
+        const V cost = (values[i] - values[after]) * option.scale;
+        const V weight = saturated_exp(weights.utility(option.discount, cost, option.face));
+        sums[i].add(option.eligible * copies * weight, option, cost);
+      });
+    }
+    OptionSums<V> slopes;
+    for (Index i = 1; i < states; ++i) {
+      const Pull<V> pull = visit(i, model_.switches.clip ? open_[i] : V(1.0), sums[i].weight);
+      slopes.add(sums[i], pull.normaliser, pull.factor);
+    }
+    return slopes;
   }
 
   const ChoiceModel& model_;
@@ -155,10 +202,10 @@ class EnumeratedSubwallets {
   Index groups_;
   Option<V>* options_;
   V* values_;
-  V* exp_values_;
   V* open_;  // 0 where `clip` rules out using no coupon
+  V* work_;  // an OptionSums for each state; when factored, one number and then exp_values_
+  V* exp_values_;
   V* factors_;
-  V* held_factors_;  // with `iid`, times the group's count in the current state
   V* chances_;
 };
 

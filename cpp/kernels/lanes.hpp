@@ -19,7 +19,7 @@ struct LaneTraits<Batch<Arch>> {
   using Scalar = double;
   static constexpr int kCount = V::size;
   // A probability below this may have lost terms to underflow.
-  static constexpr double kSmallest = 1e-200;
+  static constexpr double kSmallest = 1e-100;
 
   // out[i] = sources[lane][i] in each lane. Reads and writes up to kCount − 1 past `size`.
   static void gather(const double* const* sources, Index size, V* out) {

@@ -83,7 +83,7 @@ struct BlockTask {
 
 inline Index scratch_size(const Shape& shape, const ChoiceModel& model) {
   constexpr Index kPerGroup = 16;
-  constexpr Index kPerSubwallet = 6;
+  constexpr Index kPerSubwallet = 7;
   constexpr Index kPerCount = 6;
   const Index for_choice = (model.group_fields() + kPerGroup) * shape.groups + 4 * kMaxLanes;
   if (!model.switches.unaware && shape.lattice) return for_choice;

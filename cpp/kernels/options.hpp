@@ -42,11 +42,12 @@ struct OptionSums {
   }
 };
 
-// What a sub-wallet offers. `outside` is the weight of using no coupon, on the scale of the sums.
+// What the awareness sum makes of a sub-wallet, given the weight of no coupon and that of the
+// coupons. The derivative of P(some coupon) in an option's utility is w · normaliser · factor.
 template <class V>
-struct Offer {
-  OptionSums<V> sums;
-  V outside;
+struct Pull {
+  V normaliser;
+  V factor;
 };
 
 }  // namespace couponx::kernels

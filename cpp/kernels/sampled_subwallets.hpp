@@ -46,10 +46,12 @@ class SampledSubwallets {
 
   // The sample's first sub-wallet is the empty one.
   template <class Visit>
-  XSIMD_INLINE void for_each_offer(Visit visit) {
+  XSIMD_INLINE OptionSums<V> for_each_offer(Visit visit) {
+    OptionSums<V> slopes;
     const UtilityWeights weights = model_.utility;
     for (Index i = 1; i < size_; ++i) {
-      Offer<V> offer{{}, V(1.0)};
+      OptionSums<V> sums;
+      V outside(1.0);
       for (Index group = 0; group < groups_; ++group) {
         const Option<V>& option = options_[group];
         const V cell = row(i)[1 + group];
@@ -57,12 +59,13 @@ class SampledSubwallets {
         const V holds = min(kept, V(1.0));
         const V cost = sampled_table::cost(cell, kept) * option.scale;
         const V weight = saturated_exp(weights.utility(option.discount, cost, option.face));
-        offer.sums.add(weight * option.eligible * (model_.switches.iid ? kept : holds), option,
-                       cost);
-        offer.outside = offer.outside * max(option.partial, V(1.0) - holds);
+        sums.add(weight * option.eligible * (model_.switches.iid ? kept : holds), option, cost);
+        outside = outside * max(option.partial, V(1.0) - holds);
       }
-      visit(i, offer);
+      const Pull<V> pull = visit(i, outside, sums.weight);
+      slopes.add(sums, pull.normaliser, pull.factor);
     }
+    return slopes;
   }
 
   // Records of a block have samples of their own, so a state's level differs by lane.

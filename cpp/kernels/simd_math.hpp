@@ -5,6 +5,7 @@
 #include <array>
 #include <cstdint>
 #include <numbers>
+#include <type_traits>
 #include <xsimd/xsimd.hpp>
 
 namespace couponx::kernels {
@@ -80,6 +81,19 @@ XSIMD_INLINE Batch<Arch> positive_log(const Batch<Arch>& x) {
   const Batch<Arch> s = (near_one - 1.0) / (near_one + 1.0);
   const Batch<Arch> square = s * s;
   return twos * std::numbers::ln2 + s * (square * polynomial(square, kAtanh) + 2.0);
+}
+
+// 1 / x for positive normal x. AVX-512 refines an estimate in a quarter of the time it divides.
+template <class Arch>
+XSIMD_INLINE Batch<Arch> inverse_of(const Batch<Arch>& x) {
+  if constexpr (std::is_base_of_v<xsimd::avx512f, Arch>) {
+    const Batch<Arch> rough = xsimd::reciprocal(x);
+    const Batch<Arch> error = 1.0 - rough * x;
+    const Batch<Arch> better = rough * error + rough;
+    return better * (error * error) + better;
+  } else {
+    return 1.0 / x;
+  }
 }
 
 // The shuffle that exchanges the off-diagonal blocks, `Width` wide, of two rows.

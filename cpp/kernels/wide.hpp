@@ -45,6 +45,7 @@ class Wide {
     const double rest = std::remainder(x, kLogUnit);
     return {std::exp(rest), std::round((x - rest) / kLogUnit)};
   }
+  friend Wide inverse_of(const Wide& a) { return 1 / a; }
   friend Wide saturated_exp(const Wide& a) { return bounded_exp(a); }
   friend Wide positive_log(const Wide& a) { return std::log(a.digits_) + a.scale_ * kLogUnit; }
 

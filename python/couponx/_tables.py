@@ -17,8 +17,8 @@ EXACT_SUBSETS = 2**12
 EXACT_SUBSETS_ALONE = 2**16
 
 _NUMBER_BYTES = 8
-# While a thread works on a table, the likelihood holds seven arrays of its size, eight lanes wide.
-_WORKING_BYTES = 7 * 8 * _NUMBER_BYTES
+# While a thread works on a table, the likelihood holds eight arrays of its size, eight lanes wide.
+_WORKING_BYTES = 8 * 8 * _NUMBER_BYTES
 # Below this size a sample would be no smaller than the exact table.
 _ALWAYS_EXACT = 2**7
 

@@ -8,6 +8,7 @@
 
 #include "kernels/likelihood_block.hpp"
 #include "kernels/value_step.hpp"
+#include "kernels/walk_step.hpp"
 
 namespace couponx::kernels {
 
@@ -16,6 +17,7 @@ struct Kernels {
   void (*value_steps)(std::span<const ValueStep* const>);
   // Returns a bit for each record that must be redone by extended_likelihood.
   unsigned (*likelihood)(const BlockTask&);
+  void (*walk)(const WalkStep&, std::span<RunBlock>);
 };
 
 // The widest set that this processor runs, unless a narrower one was chosen.

@@ -5,6 +5,7 @@
 #include "kernels/dispatch.hpp"
 #include "kernels/likelihood_kernel.hpp"
 #include "kernels/value_kernel.hpp"
+#include "kernels/walk_kernel.hpp"
 
 namespace couponx::kernels {
 
@@ -19,7 +20,7 @@ unsigned block_likelihood(const BlockTask& task) {
 
 template <class Arch>
 constexpr Kernels kernels_for(std::string_view name) noexcept {
-  return {name, &ValueKernel<Arch>::run, &block_likelihood<Arch>};
+  return {name, &ValueKernel<Arch>::run, &block_likelihood<Arch>, &WalkKernel<Arch>::run};
 }
 
 }  // namespace couponx::kernels

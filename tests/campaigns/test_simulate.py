@@ -7,6 +7,7 @@ import pytest
 from scipy import stats
 
 import couponx as cx
+from couponx._core import machine
 from tests.campaigns.cases import PAPER_WALLET, SPECS, TRAVELER, model_of, random_case
 
 MEANS = ("trips", "redeemed_value", "discount", "promotional_effect")
@@ -77,6 +78,16 @@ def test_one_seed_gives_one_result_at_any_thread_count():
     for other in others:
         assert other == first
         pd.testing.assert_frame_equal(other.daily, first.daily, check_exact=True)
+
+
+def test_every_instruction_set_draws_the_same_runs(instruction_set):
+    def draw():
+        arguments = model_of(SPECS[-1]), *random_case(1, counts=(3, 2, 1), longest=14)
+        return cx.simulate(*arguments, sensitivity=0.1, runs=3_001, keep_runs=True).by_run
+
+    found = draw()
+    machine.use_instruction_set("baseline")
+    pd.testing.assert_frame_equal(found, draw(), rtol=1e-10)
 
 
 def test_neighbouring_seeds_are_unrelated():

@@ -55,8 +55,11 @@ struct Behaviour {
   }
 
   [[nodiscard]] double utility_of(const Terms& terms, double discount, double cost) const {
-    const double plain = utility.utility(discount, cost, terms.value);
-    return switches.scaled ? plain / terms.value : plain;
+    return utility.utility(discount, cost, terms.value) * scale(terms);
+  }
+
+  [[nodiscard]] double scale(const Terms& terms) const {
+    return switches.scaled ? 1 / terms.value : 1;
   }
 
   // The number of options that a group of `count` coupons stands for.

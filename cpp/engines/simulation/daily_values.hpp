@@ -22,6 +22,8 @@ class DailyValues {
   [[nodiscard]] Index stride(Index group) const { return axes_[group].stride; }
   // For a day from 0 to `days`.
   [[nodiscard]] Index states(Index day) const { return days_[day].states; }
+  [[nodiscard]] Index offset(Index day) const { return days_[day].offset; }
+  [[nodiscard]] const double* data() const { return values_.data(); }
 
   // costs[g] = cost(S, g) on `day`, where S has kept[g] coupons of group g; 0 where it has none.
   void find(std::span<const Index> kept, Index day, std::span<double> costs) const {

@@ -1,16 +1,16 @@
 #include "engines/simulation/simulator.hpp"
 
 #include <algorithm>
+#include <array>
 #include <memory>
+#include <utility>
 
-#include "core/random.hpp"
 #include "engines/simulation/walk.hpp"
 
 namespace couponx::simulation {
 namespace {
 
-constexpr Index kFewestRunsPerPart = 256;
-constexpr Index kRunsPerCheckpoint = 256;
+constexpr Index kFewestRunsPerPart = 2048;
 
 // One thread's walk. It keeps the last traveler's tables, since the next part is often theirs too.
 class Runner {
@@ -19,8 +19,7 @@ class Runner {
          Workers& workers)
       : cohort_(cohort),
         settings_(settings),
-        workers_(workers),
-        walk_(behaviour, settings.exact_subsets, Walk::FareDraws::kWhenNeeded, workers) {}
+        walk_(behaviour, settings, Walk::Fares::kExact, workers) {}
 
   // `kept` is empty, or has a place for each of the traveler's runs.
   Moments run(Index traveler, Index first_run, Index end_run, std::span<Tally> days,
@@ -31,43 +30,34 @@ class Runner {
       traveler_ = traveler;
     }
     Moments sums;
-    for (Index run = first_run; run < end_run; ++run) {
-      if ((run - first_run) % kRunsPerCheckpoint == 0) workers_.checkpoint();
-      const Tally total = run_once(Random(settings_.seed, traveler, run), days);
-      sums.add({total, expired(), total.trips * total.trips,
+    std::array<Tally, Walk::kSlots> totals;
+    const auto on_trip = [&](Index slot, const Trip& trip) {
+      const Tally tally{1, static_cast<double>(trip.group != kNoCoupon), trip.face, trip.discount};
+      totals[slot].add(tally);
+      days[trip.day].add(tally);
+    };
+    const auto on_end = [&](Index slot, Index run) {
+      const Tally total = std::exchange(totals[slot], {});
+      sums.add({total, expired(slot), total.trips * total.trips,
                 total.redeemed_value * total.redeemed_value, total.discount * total.discount,
                 total.trips * total.redeemed_value});
       if (!kept.empty()) kept[run] = total;
-    }
+    };
+    walk_.draw(traveler, first_run, end_run, on_trip, on_end);
     return sums;
   }
 
  private:
-  Tally run_once(Random random, std::span<Tally> days) {
-    Tally total;
-    walk_.restart();
-    while (const std::optional<Trip> trip = walk_.next_trip(random)) {
-      const Tally tally =
-          trip->group == kNoCoupon
-              ? Tally{.trips = 1}
-              : Tally{1, 1, holder_.wallet[trip->group].terms.value, trip->discount};
-      total.add(tally);
-      days[trip->day].add(tally);
+  [[nodiscard]] double expired(Index slot) const {
+    double coupons = 0;
+    for (Index g = 0; g < std::ssize(holder_.wallet); ++g) {
+      if (holder_.wallet[g].days_left < settings_.days) coupons += walk_.unspent(slot, g);
     }
-    return total;
-  }
-
-  [[nodiscard]] double expired() const {
-    Index coupons = 0;
-    for (std::size_t g = 0; g < holder_.wallet.size(); ++g) {
-      if (holder_.wallet[g].days_left < settings_.days) coupons += walk_.unspent()[g];
-    }
-    return static_cast<double>(coupons);
+    return coupons;
   }
 
   const Cohort& cohort_;
   const Settings& settings_;
-  Workers& workers_;
   Walk walk_;
   Holder holder_;
   Index traveler_ = -1;

@@ -3,7 +3,6 @@
 #include <algorithm>
 #include <tuple>
 
-#include "core/random.hpp"
 #include "engines/simulation/walk.hpp"
 
 namespace couponx::simulation {
@@ -14,14 +13,14 @@ constexpr Index kTravelersPerTask = 64;
 // Writes travelers' orders. Between two issues a wallet only shrinks, which is what Walk draws.
 class Diary {
  public:
-  Diary(const Behaviour& behaviour, std::span<const IssuedCoupon> coupons, double exact_subsets,
+  Diary(const Behaviour& behaviour, std::span<const IssuedCoupon> coupons, const Settings& settings,
         Workers& workers)
       : behaviour_(behaviour),
         coupons_(coupons),
         workers_(workers),
-        walk_(behaviour, exact_subsets, Walk::FareDraws::kAllInCents, workers) {}
+        walk_(behaviour, settings, Walk::Fares::kInCents, workers) {}
 
-  void write(Index traveler, const Traveler& profile, Index days, Random random, Orders& orders) {
+  void write(Index traveler, const Traveler& profile, Index days, Orders& orders) {
     const auto own = std::ranges::equal_range(coupons_, traveler, {}, &IssuedCoupon::traveler);
     auto next = own.begin();
     holder_.traveler = profile;
@@ -32,7 +31,7 @@ class Diary {
       for (; next != own.end() && next->first_day <= day; ++next) held_.push_back({&*next});
       const Index end = next == own.end() ? days : std::min(next->first_day, days);
       form_groups(day);
-      day = walk_until(day, end, random, orders);
+      day = walk_until(traveler, day, end, orders);
     }
     orders.traveler.resize(orders.day.size(), traveler);
   }
@@ -71,20 +70,22 @@ class Diary {
   }
 
   // Returns the first day not walked: `end`, or sooner if the groups must be formed anew.
-  Index walk_until(Index start, Index end, Random& random, Orders& orders) {
+  Index walk_until(Index traveler, Index start, Index end, Orders& orders) {
     walk_.assign(holder_, end - start);
-    walk_.restart();
-    while (const std::optional<Trip> trip = walk_.next_trip(random)) {
-      const Index day = start + trip->day;
+    trips_.clear();
+    const auto keep = [&](Index /*slot*/, const Trip& trip) { trips_.push_back(trip); };
+    walk_.draw(traveler, start, start + 1, keep, [](Index /*slot*/, Index /*run*/) {});
+    for (const Trip& trip : trips_) {
+      const Index day = start + trip.day;
       orders.day.push_back(day);
-      orders.fare.push_back(trip->fare);
+      orders.fare.push_back(trip.fare);
       orders.coupon.push_back(kNoCoupon);
-      if (trip->group == kNoCoupon) continue;
+      if (trip.group == kNoCoupon) continue;
 
-      const IssuedCoupon* spent = spend(trip->group, day);
+      const IssuedCoupon* spent = spend(trip.group, day);
       orders.coupon.back() = spent - coupons_.data();
       const auto moves_the_mean = [&](const Held& held) {
-        return held.group == trip->group && held.coupon->covariates != spent->covariates;
+        return held.group == trip.group && held.coupon->covariates != spent->covariates;
       };
       if (std::ranges::any_of(held_, moves_the_mean)) return day + 1;
     }
@@ -106,6 +107,7 @@ class Diary {
   Walk walk_;
   Holder holder_;
   std::vector<Held> held_;
+  std::vector<Trip> trips_;
   Index redemptions_ = 0;
 };
 
@@ -129,12 +131,11 @@ Orders synthesize(const Behaviour& behaviour, std::span<const Traveler> traveler
                   Workers& workers) {
   std::vector<Orders> parts((travelers.size() + kTravelersPerTask - 1) / kTravelersPerTask);
   workers.run(std::ssize(parts), [&](Index task, int /*thread*/) {
-    Diary diary(behaviour, coupons, settings.exact_subsets, workers);
+    Diary diary(behaviour, coupons, settings, workers);
     Orders orders;
     const Index end = std::min((task + 1) * kTravelersPerTask, std::ssize(travelers));
     for (Index traveler = task * kTravelersPerTask; traveler < end; ++traveler) {
-      diary.write(traveler, travelers[traveler], settings.days, Random(settings.seed, traveler),
-                  orders);
+      diary.write(traveler, travelers[traveler], settings.days, orders);
     }
     parts[task] = std::move(orders);
   });

@@ -2,188 +2,131 @@
 
 #include <algorithm>
 #include <cmath>
-#include <limits>
+
+#include "core/hashing.hpp"
+#include "kernels/dispatch.hpp"
 
 namespace couponx::simulation {
 namespace {
 
-constexpr double kInfinity = std::numeric_limits<double>::infinity();
+using kernels::kMaxLanes;
+using kernels::Lanes;
 
-bool awareness_is_steady(const Behaviour& behaviour) {
-  return !behaviour.switches.shared_attention && !behaviour.switches.forgetting &&
-         behaviour.logit_per_day == 0 && behaviour.logit_per_redemption == 0;
+constexpr std::uint64_t kStepsPerCheckpoint = 64;
+
+kernels::Pace pace_at(double bound) {
+  constexpr double kLongestGap = 1e300;
+  return {bound, bound > 0 ? std::min(-1 / std::log1p(-bound), kLongestGap) : kLongestGap};
 }
 
 }  // namespace
 
-Walk::Pace Walk::pace_at(double bound) {
-  return {bound, bound > 0 ? -1 / std::log1p(-bound) : kInfinity};
+Walk::Walk(const Behaviour& behaviour, const Settings& settings, Fares fares, Workers& workers)
+    : behaviour_(behaviour), settings_(settings), workers_(workers) {
+  step_.switches = behaviour.switches;
+  step_.utility = behaviour.utility;
+  step_.awareness = behaviour.awareness;
+  step_.logit_per_day = behaviour.logit_per_day;
+  step_.logit_per_redemption = behaviour.logit_per_redemption;
+  step_.awareness_is_steady = !behaviour.switches.shared_attention &&
+                              !behaviour.switches.forgetting && behaviour.logit_per_day == 0 &&
+                              behaviour.logit_per_redemption == 0;
+  step_.sensitivity = behaviour.sensitivity;
+  step_.fares_in_cents = fares == Fares::kInCents;
+  step_.find_costs = [this](auto&&... arguments) { find_costs(arguments...); };
 }
 
 void Walk::assign(const Holder& holder, Index days) {
   holder_ = &holder;
-  days_ = days;
-  solved_ = false;
-  const std::size_t groups = holder.wallet.size();
-  for (auto* counts : {&unspent_, &held_, &noticed_}) counts->resize(groups);
-  for (auto* numbers : {&costs_, &weights_}) numbers->resize(groups);
-
   const double rate = holder.traveler.trip_rate;
-  paces_.assign(groups + 1, pace_at(rate));
-  for (std::size_t g = 0; g < groups && behaviour_.sensitivity > 0; ++g) {
-    const double shift = behaviour_.sensitivity * holder.wallet[g].terms.value;
-    paces_[g + 1] = pace_at(std::min(shifted_rate(rate, shift), 1.0));
+  groups_.clear();
+  for (std::size_t g = 0; g < holder.wallet.size(); ++g) {
+    const Group& group = holder.wallet[g];
+    const Salience& salience = holder.salience[g];
+    const double most_shift = std::max(behaviour_.sensitivity, 0.0) * group.terms.value;
+    groups_.push_back({.terms = group.terms,
+                       .days_left = static_cast<double>(group.days_left),
+                       .count = static_cast<double>(group.count),
+                       .seen_on = salience.seen_on,
+                       .covariates = salience.covariates,
+                       .scale = behaviour_.scale(group.terms),
+                       .pace = pace_at(shifted_rate(rate, most_shift)),
+                       .stride = 0,
+                       .steady_awareness = {sigmoid(behaviour_.logit(salience, {}, 0)),
+                                            sigmoid(behaviour_.logit(salience, {1, 0}, 0))}});
   }
-  steady_awareness_.clear();
-  if (!awareness_is_steady(behaviour_)) return;
-  for (const Index redemptions : {0, 1}) {
-    for (const Salience& salience : holder.salience) {
-      steady_awareness_.push_back(sigmoid(behaviour_.logit(salience, {redemptions, 0}, 0)));
-    }
-  }
+  scratch_.assign(kernels::WalkStep::kScratchPerGroup * groups_.size(), {});
+  step_.traveler = holder.traveler;
+  step_.median_fare = holder.traveler.fares.median();
+  step_.days = static_cast<double>(days);
+  step_.empty_pace = pace_at(rate);
+  step_.groups = groups_;
+  step_.scratch = scratch_.data();
+  step_.values = nullptr;
+  approximation_.reset();
 }
 
-void Walk::restart() {
-  day_ = -1;
-  history_ = {};
-  largest_ = std::ssize(unspent_);
-  for (Index g = 0; g < largest_; ++g) unspent_[g] = holder_->wallet[g].count;
+Index Walk::start(Index traveler, Index first_run, Index end_run) {
+  traveler_key_ = hash_combine(settings_.seed, traveler);
+  const Index slots = std::min(end_run - first_run, kSlots);
+  blocks_.assign((slots + kMaxLanes - 1) / kMaxLanes, {});
+  unspent_.assign(blocks_.size() * groups_.size(), {});
+  for (std::size_t block = 0; block < blocks_.size(); ++block) {
+    blocks_[block].day.of.fill(step_.days);
+    blocks_[block].unspent = unspent_.data() + block * groups_.size();
+  }
+  for (Index slot = 0; slot < slots; ++slot) begin_run(slot, first_run + slot);
+  return first_run + slots;
 }
 
-std::optional<Trip> Walk::next_trip(Random& random) {
-  while (true) {
-    const Pace pace = paces_[largest_];
-    const double skipped = random.exponential() * pace.mean_gap;
-    if (!(skipped < static_cast<double>(days_ - day_ - 1))) return std::nullopt;
-    day_ += 1 + static_cast<Index>(skipped);
-    const double level = random.uniform() * pace.bound;
-
-    if (largest_ > 0) largest_ = drop_expired();
-    if (largest_ == 0) {
-      if (level >= holder_->traveler.trip_rate) continue;
-      return Trip{day_, fare_draws_ == FareDraws::kAllInCents ? draw_fare(random) : 0};
-    }
-    const double fare = draw_fare(random);
-    draw_noticed(random);
-    find_costs(noticed_);
-    if (!travels(level, fare)) continue;
-    if (!opens_wallet(fare, random)) return Trip{day_, fare};
-
-    const Index group = choose(fare, random);
-    --unspent_[group];
-    history_ = {history_.redemptions + 1, day_};
-    return Trip{day_, fare, group, holder_->wallet[group].terms.discount(fare)};
-  }
+void Walk::begin_run(Index slot, Index run) {
+  kernels::RunBlock& block = blocks_[slot / kMaxLanes];
+  const Index lane = slot % kMaxLanes;
+  run_in_[slot] = run;
+  block.day.of[lane] = -1;
+  block.redemptions.of[lane] = 0;
+  block.stream[lane] = mix(hash_combine(traveler_key_, run));
+  for (std::size_t g = 0; g < groups_.size(); ++g) block.unspent[g].of[lane] = groups_[g].count;
 }
 
-Index Walk::drop_expired() {
-  Index largest = 0;
-  for (Index g = 0; g < std::ssize(held_); ++g) {
-    held_[g] = unspent_[g] * static_cast<Index>(day_ <= holder_->wallet[g].days_left);
-    largest = std::max(largest, (g + 1) * static_cast<Index>(held_[g] > 0));
-  }
-  return largest;
-}
-
-double Walk::draw_fare(Random& random) const {
-  const Fares& fares = holder_->traveler.fares;
-  const double fare = fares.log_sd == 0 ? fares.median()
-                                        : std::exp(fares.log_mean + fares.log_sd * random.normal());
-  return fare_draws_ == FareDraws::kAllInCents ? std::max(std::round(fare * 100), 1.0) / 100 : fare;
-}
-
-void Walk::draw_noticed(Random& random) {
-  const Switches& switches = behaviour_.switches;
-  if (!switches.unaware) {
-    noticed_ = held_;
-    return;
-  }
-  const double shift =
-      switches.shared_attention ? behaviour_.awareness.spread * random.normal() : 0;
-  const std::size_t steady = history_.redemptions > 0 ? held_.size() : 0;
-  for (std::size_t g = 0; g < held_.size(); ++g) {
-    noticed_[g] = 0;
-    if (held_[g] == 0) continue;
-    const double awareness =
-        steady_awareness_.empty()
-            ? sigmoid(behaviour_.logit(holder_->salience[g], history_, day_) + shift)
-            : steady_awareness_[steady + g];
-    const Index together = switches.group_awareness ? held_[g] : 1;
-    for (Index drawn = 0; drawn < held_[g]; drawn += together) {
-      noticed_[g] += together * static_cast<Index>(random.uniform() < awareness);
-    }
-  }
+std::span<const kernels::RunBlock> Walk::step() {
+  if (++steps_ % kStepsPerCheckpoint == 0) workers_.checkpoint();
+  kernels::active().walk(step_, blocks_);
+  return blocks_;
 }
 
 void Walk::solve() {
-  approximation_.reset();
-  if (count_subwallets(holder_->wallet) > exact_subsets_) {
+  kept_.resize(groups_.size());
+  costs_.resize(groups_.size());
+  if (count_subwallets(holder_->wallet) > settings_.exact_subsets) {
     approximation_.emplace(holder_->wallet, holder_->traveler);
-  } else {
-    values_.solve(holder_->wallet, holder_->traveler, days_, workers_);
+    return;
   }
-  solved_ = true;
+  const auto days = static_cast<Index>(step_.days);
+  values_.solve(holder_->wallet, holder_->traveler, days, workers_);
+  for (Index g = 0; g < std::ssize(groups_); ++g) {
+    groups_[g].stride = static_cast<double>(values_.stride(g));
+  }
+  offsets_.resize(days + 1);
+  for (Index day = 0; day <= days; ++day) offsets_[day] = static_cast<double>(values_.offset(day));
+  step_.values = values_.data();
+  step_.offsets = offsets_.data();
 }
 
-void Walk::find_costs(std::span<const Index> kept) {
-  if (!solved_) solve();
-  if (approximation_) {
-    workers_.checkpoint();
-    approximation_->find(kept, day_, costs_);
-  } else {
-    values_.find(kept, day_, costs_);
-  }
-}
-
-bool Walk::travels(double level, double fare) const {
-  const double rate = holder_->traveler.trip_rate;
-  if (behaviour_.sensitivity >= 0 && level < rate) return true;
-  double gain = 0;
-  for (std::size_t g = 0; g < noticed_.size(); ++g) {
-    const Terms& terms = holder_->wallet[g].terms;
-    if (noticed_[g] > 0 && terms.eligible(fare)) {
-      gain = std::max(gain, terms.discount(fare) - costs_[g]);
+// For a wallet that is approximated, and the first time for one that is not.
+void Walk::find_costs(unsigned lanes, const Lanes* kept, const Lanes& day, Lanes* costs) {
+  if (!approximation_) solve();
+  for (; lanes != 0; lanes &= lanes - 1) {
+    const int lane = std::countr_zero(lanes);
+    for (std::size_t g = 0; g < kept_.size(); ++g) kept_[g] = static_cast<Index>(kept[g].of[lane]);
+    if (approximation_) {
+      workers_.checkpoint();
+      approximation_->find(kept_, static_cast<Index>(day.of[lane]), costs_);
+    } else {
+      values_.find(kept_, static_cast<Index>(day.of[lane]), costs_);
     }
+    for (std::size_t g = 0; g < costs_.size(); ++g) costs[g].of[lane] = costs_[g];
   }
-  return level < shifted_rate(rate, behaviour_.sensitivity * gain);
-}
-
-bool Walk::opens_wallet(double fare, Random& random) const {
-  // The traveler redeems if level > none(S). Adding options only lowers none(S), so stop early.
-  const double level = random.uniform();
-  double total = 1;
-  for (Index g = largest_ - 1; g >= 0; --g) {
-    const Terms& terms = holder_->wallet[g].terms;
-    if (noticed_[g] == 0 || !terms.eligible(fare)) continue;
-    const double discount = terms.discount(fare);
-    total += behaviour_.options(noticed_[g]) *
-             std::exp(behaviour_.utility_of(terms, discount, costs_[g]));
-    if (level * total > 1 || behaviour_.never_passes_over(terms, discount)) return true;
-  }
-  return false;
-}
-
-Index Walk::choose(double fare, Random& random) {
-  if (behaviour_.switches.unaware) find_costs(held_);
-  double top = -kInfinity;
-  for (Index g = 0; g < largest_; ++g) {
-    const Terms& terms = holder_->wallet[g].terms;
-    weights_[g] = held_[g] > 0 && terms.eligible(fare)
-                      ? behaviour_.utility_of(terms, terms.discount(fare), costs_[g])
-                      : -kInfinity;
-    top = std::max(top, weights_[g]);
-  }
-  double total = 0;
-  for (Index g = 0; g < largest_; ++g) {
-    if (weights_[g] > -kInfinity) {
-      total += behaviour_.options(held_[g]) * std::exp(weights_[g] - top);
-    }
-    weights_[g] = total;
-  }
-  const double level = random.uniform() * total;
-  Index chosen = 0;
-  for (Index g = 0; g + 1 < largest_; ++g) chosen += static_cast<Index>(weights_[g] <= level);
-  return chosen;
 }
 
 }  // namespace couponx::simulation

@@ -1,90 +1,107 @@
-// One traveler's days with one wallet, drawn trip by trip.
+// Runs of one traveler's days with one wallet.
 #pragma once
 
+#include <bit>
 #include <cstdint>
 #include <optional>
 #include <span>
 #include <vector>
 
-#include "core/random.hpp"
 #include "core/threads.hpp"
 #include "engines/approximation/approximation.hpp"
 #include "engines/simulation/campaign.hpp"
 #include "engines/simulation/daily_values.hpp"
+#include "kernels/walk_step.hpp"
 
 namespace couponx::simulation {
 
 struct Trip {
-  Index day = 0;
-  double fare = 0;
-  Index group = kNoCoupon;
-  double discount = 0;
+  Index day;
+  double fare;
+  Index group;  // or kNoCoupon
+  double face;
+  double discount;
 };
 
 // Days are skipped by thinning. No gain exceeds the largest face value held, which bounds the trip
 // probability. Candidate days are drawn at the bound, and each becomes a trip with the ratio of
 // its own probability to the bound. That leaves the distribution of trips exactly as it is.
+//
+// Several runs are under way at once, each in a slot that the next takes over when it ends.
 class Walk {
  public:
-  enum class FareDraws : std::uint8_t {
-    kWhenNeeded,  // a trip with an empty wallet gets none
-    kAllInCents,
-  };
+  static constexpr Index kSlots = 32;
 
-  // Opportunity costs are approximated in wallets of more than `exact_subsets` sub-wallets.
-  Walk(const Behaviour& behaviour, double exact_subsets, FareDraws fare_draws, Workers& workers)
-      : behaviour_(behaviour),
-        exact_subsets_(exact_subsets),
-        fare_draws_(fare_draws),
-        workers_(workers) {}
+  enum class Fares : std::uint8_t { kExact, kInCents };
+
+  Walk(const Behaviour& behaviour, const Settings& settings, Fares fares, Workers& workers);
+  // The kernel's step points back here.
+  Walk(const Walk&) = delete;
+  Walk& operator=(const Walk&) = delete;
+  ~Walk() = default;
 
   // `holder` must outlive the runs. Its wallet is solved when a run first needs it.
   void assign(const Holder& holder, Index days);
-  void restart();
-  // Nothing once the days are over.
-  std::optional<Trip> next_trip(Random& random);
 
-  // The coupons of each group that have not been spent, expired or not.
-  [[nodiscard]] std::span<const Index> unspent() const { return unspent_; }
+  // Calls on_trip(slot, trip) for each run's trips in order, and then on_end(slot, run). Run r
+  // draws from the stream (seed, traveler, r).
+  template <class OnTrip, class OnEnd>
+  void draw(Index traveler, Index first_run, Index end_run, OnTrip on_trip, OnEnd on_end) {
+    Index next_run = start(traveler, first_run, end_run);
+    for (Index unfinished = end_run - first_run; unfinished > 0;) {
+      Index first_slot = 0;
+      for (const kernels::RunBlock& block : step()) {
+        for (unsigned lanes = block.trips; lanes != 0; lanes &= lanes - 1) {
+          const int lane = std::countr_zero(lanes);
+          on_trip(first_slot + lane,
+                  Trip{static_cast<Index>(block.trip_day.of[lane]), block.fare.of[lane],
+                       static_cast<Index>(block.group.of[lane]), block.face.of[lane],
+                       block.discount.of[lane]});
+        }
+        for (unsigned lanes = block.ended; lanes != 0; lanes &= lanes - 1) {
+          const Index slot = first_slot + std::countr_zero(lanes);
+          on_end(slot, run_in_[slot]);
+          --unfinished;
+          if (next_run < end_run) begin_run(slot, next_run++);
+        }
+        first_slot += kernels::kMaxLanes;
+      }
+    }
+  }
+
+  // The coupons of a group that the slot's run has not spent, expired or not.
+  [[nodiscard]] double unspent(Index slot, Index group) const {
+    return blocks_[slot / kernels::kMaxLanes].unspent[group].of[slot % kernels::kMaxLanes];
+  }
 
  private:
-  struct Pace {
-    double bound;     // on the trip probability
-    double mean_gap;  // of the exponential that, rounded down, counts the days skipped
-  };
-
-  static Pace pace_at(double bound);
-  [[nodiscard]] Index drop_expired();
-  void draw_noticed(Random& random);
-  [[nodiscard]] double draw_fare(Random& random) const;
+  // Returns the first run that is left waiting.
+  Index start(Index traveler, Index first_run, Index end_run);
+  void begin_run(Index slot, Index run);
+  std::span<const kernels::RunBlock> step();
   void solve();
-  void find_costs(std::span<const Index> kept);
-  [[nodiscard]] bool travels(double level, double fare) const;
-  [[nodiscard]] bool opens_wallet(double fare, Random& random) const;
-  Index choose(double fare, Random& random);
+  void find_costs(unsigned lanes, const kernels::Lanes* kept, const kernels::Lanes& day,
+                  kernels::Lanes* costs);
 
   const Behaviour& behaviour_;
-  double exact_subsets_;
-  FareDraws fare_draws_;
+  const Settings& settings_;
   Workers& workers_;
 
   const Holder* holder_ = nullptr;
-  Index days_ = 0;
-  bool solved_ = false;
+  kernels::WalkStep step_;
+  std::vector<kernels::WalkGroup> groups_;
   DailyValues values_;
+  std::vector<double> offsets_;
   std::optional<SubwalletCosts> approximation_;
-  std::vector<Pace> paces_;  // with no coupon, then by the group of the largest one
-  // If nothing else moves awareness: each group's before any redemption, then each one's after.
-  std::vector<double> steady_awareness_;
-
-  Index day_ = 0;
-  History history_;
-  Index largest_ = 0;  // 1 + the last group held, 0 for none
-  std::vector<Index> unspent_;
-  std::vector<Index> held_;
-  std::vector<Index> noticed_;
+  std::vector<Index> kept_;
   std::vector<double> costs_;
-  std::vector<double> weights_;
+
+  std::uint64_t traveler_key_ = 0;
+  std::uint64_t steps_ = 0;
+  std::vector<kernels::RunBlock> blocks_;
+  std::vector<kernels::Lanes> unspent_;
+  std::vector<kernels::Lanes> scratch_;
+  std::array<Index, kSlots> run_in_{};
 };
 
 }  // namespace couponx::simulation

@@ -65,6 +65,10 @@ py::array_t<double> sum(const OwnedLikelihood& self, const py::object& spec,
   }));
 }
 
+py::array blocks(const OwnedLikelihood& self) {
+  return to_array(self.engine.blocks()).reshape({-1, kernels::kBlockRecords});
+}
+
 py::array_t<double> terms(const OwnedLikelihood& self, const py::object& spec,
                           const Array<double>& coefficients, const Array<Index>& wanted,
                           int threads) {
@@ -108,6 +112,7 @@ void bind_likelihood(py::module_ module) {
            "table_start"_a, "tables"_a, "cost"_a, "face"_a, "covariates"_a, "threads"_a)
       .def("sum", &sum, "spec"_a, "coefficients"_a, "weights"_a, "threads"_a,
            "batch"_a = py::none())
+      .def("blocks", &blocks)
       .def("terms", &terms)
       .def("predict", &predict)
       .def("measures", &measures);

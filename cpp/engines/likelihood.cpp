@@ -104,6 +104,17 @@ class Likelihood::BlockRunner {
 Likelihood::Likelihood(const ChoiceLog& log, Workers& workers)
     : log_(log), packed_(log, workers), everything_(schedule({})) {}
 
+std::vector<Index> Likelihood::blocks() const {
+  std::vector<Index> records;
+  for (const PackedRecords::Bucket& bucket : packed_.buckets()) {
+    for (Index rank = bucket.first_rank; rank < bucket.end_rank; ++rank) {
+      records.push_back(packed_.record_at(rank));
+    }
+    while (records.size() % kBlockRecords != 0) records.push_back(-1);
+  }
+  return records;
+}
+
 Likelihood::Schedule Likelihood::schedule(std::vector<Index> ranks) const {
   Schedule made{std::move(ranks), {}};
   Index room = 0;

@@ -28,6 +28,9 @@ class Likelihood {
     return 1 + kernels::kFirstCovariate + log_.covariate_count;
   }
 
+  // The records of each block that the kernel takes at once, padded with −1 to kBlockRecords.
+  [[nodiscard]] std::vector<Index> blocks() const;
+
   // The terms summed over all records. `weights` is by record, or empty for ones.
   std::vector<double> sum(const Point& at, std::span<const double> weights, Workers& workers) const;
   // The same over a mini-batch.

@@ -17,6 +17,7 @@ from couponx.estimation.problem import Problem
 _MOMENTUM = 0.9
 _MEMORY = 0.999
 _EPSILON = 1e-8
+_WORTH_THREADS = 4096
 # Adam never settles, so within a tenth of a standard error counts as at the optimum.
 _CONVERGED = 0.1**2
 
@@ -57,6 +58,9 @@ class Adam:
         choices = likelihood.source._in_memory("method='adam'", "Use the default method.")
         kernel, threads = ShardTerms(parameters, likelihood.threads).kernel(choices)
         spec, weights = parameters.spec, core_weights(choices)
+        # Shuffling whole blocks, of up to eight records of one shape, keeps the SIMD lanes full.
+        blocks = kernel.blocks()
+        threads = threads if self.batch_size >= _WORTH_THREADS else 1
         mean_weight = likelihood.totals.weight / len(choices)
 
         # Plain floats: for a handful of numbers they are several times faster than NumPy.
@@ -68,7 +72,8 @@ class Adam:
         mean, square = [0.0] * len(theta), [0.0] * len(theta)
         step = 0
         for epoch in range(self.epochs):
-            order = rng.permutation(len(choices))
+            order = blocks[rng.permutation(len(blocks))].ravel()
+            order = order[order >= 0]
             for first in range(0, len(order), self.batch_size):
                 batch = order[first : first + self.batch_size]
                 terms = kernel.sum(spec, linear(theta), weights, threads, batch)

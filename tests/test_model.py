@@ -205,6 +205,11 @@ def test_covariates_of_a_lone_wallet():
         traveler = cx.Traveler(0.1, 3, 0.5, covariates={"city": city})
         expected = reference.probabilities(wallet, traveler, 12, spec, params)
         np.testing.assert_allclose(model.probabilities(wallet, traveler, 12), expected)
+    from_bern = [cx.Coupon(10, 4, covariates={"notified": 1, "city": "Bern"})]
+    in_oslo = cx.Traveler(0.05, 3.15, 0.75, covariates={"city": "Oslo"})
+    assert model.probabilities(from_bern, in_oslo, 12).equals(
+        model.probabilities(from_bern, TRAVELER, 12)
+    )
     with pytest.raises(cx.InputError, match="needs the covariate 'city'"):
         model.probabilities(wallet, TRAVELER, 12)
     with pytest.raises(cx.InputError, match=r"city\[Rome\]"):

@@ -139,10 +139,15 @@ class Model:
         return np.array(rows, dtype=np.float64).reshape(len(wallet), len(self._parameters.columns))
 
     def _group_covariates(self, group: Coupon, traveler: Traveler) -> list[float]:
+        own = {covariate_of(column, self.spec) for column in group.covariates}
         known = {
             "days_since_issue": 0.0,
             "past_redemptions": 0.0,
-            **traveler.covariates,
+            **{
+                c: x
+                for c, x in traveler.covariates.items()
+                if covariate_of(c, self.spec) not in own
+            },
             **group.covariates,
             "days_left": group.days_left,
             "face_value": group.value,

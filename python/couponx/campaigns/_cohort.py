@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 
 from couponx._arrays import Floats, Ints
+from couponx._parameters import covariate_of
 from couponx.data.logs import PROFILE_RANGES, Source, read_travelers
 from couponx.data.options import LogOptions
 from couponx.errors import InputError
@@ -148,7 +149,8 @@ def _covariate_rows(
         else:
             encoded = {f"{name}[{level}]": table[name] == level for level in table[name].unique()}
         model._check_columns(name, encoded)
+        own = [{covariate_of(column, model.spec) for column in c.covariates} for c in coupons]
+        lacks = np.array([name not in its for its in own], dtype=bool)[group]
         for column in encoded.keys() & set(columns):
-            lacks = np.array([column not in c.covariates for c in coupons], dtype=bool)[group]
             rows[lacks, columns.index(column)] = encoded[column].to_numpy(float)[traveler[lacks]]
     return rows

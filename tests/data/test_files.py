@@ -217,3 +217,12 @@ def test_a_damaged_file_is_accounted_for_or_refused(name, form, where, inserted,
     except InputError:
         return
     assert len(records) + sum(report.left_out.values()) == len(TABLES["orders"])
+
+
+@pytest.mark.parametrize("column", ["min_spend", "expire_time"])
+def test_an_error_cell_is_not_taken_for_a_blank(column, tmp_path):
+    coupons = TABLES["coupons"].assign(min_spend=0).astype({column: object})
+    coupons.loc[coupons.index[2], column] = "#REF!"
+    (tmp_path / "coupons.xlsx").write_bytes(workbook(coupons, startrow=2, startcol=1))
+    with pytest.raises(InputError, match=r"row 6.*#REF!"):
+        build(orders=TABLES["orders"], coupons=tmp_path / "coupons.xlsx")

@@ -44,7 +44,7 @@ def prepare(
     limits = TableLimits(max_subsets, exact_subsets, memory)
     reading = LogOptions.from_keywords(options)
     records, report = build_records(
-        read_logs(orders, coupons, travelers, reading), reading, threads=threads
+        read_logs(orders, coupons, travelers, reading, threads=threads), reading, threads=threads
     )
     choices = solve_records(records, report, limits, threads)
     choices.report.require_records()

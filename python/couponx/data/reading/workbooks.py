@@ -1,5 +1,8 @@
 """Spreadsheet files."""
 
+import re
+import warnings
+import zipfile
 from collections.abc import Mapping
 from typing import IO, Any
 
@@ -48,7 +51,7 @@ def _sheets(stream: IO[bytes], label: str) -> dict[str, list[list[Any]]]:
         ) from None
     try:
         with CalamineWorkbook.from_filelike(stream) as book:
-            return {
+            sheets = {
                 name: book.get_sheet_by_name(name).to_python(skip_empty_area=False)
                 for name in book.sheet_names
             }
@@ -56,6 +59,29 @@ def _sheets(stream: IO[bytes], label: str) -> dict[str, list[list[Any]]]:
         raise InputError(
             f"cannot read {label} as a spreadsheet ({error}); save it again."
         ) from None
+    if _has_error_cells(stream):
+        _restore_error_cells(stream, sheets)
+    return sheets
+
+
+def _has_error_cells(stream: IO[bytes]) -> bool:
+    if not zipfile.is_zipfile(stream):
+        return False
+    with zipfile.ZipFile(stream) as archive:
+        sheets = (name for name in archive.namelist() if re.match(r"xl/worksheets/.*xml$", name))
+        return any(b' t="e"' in archive.read(name) for name in sheets)
+
+
+def _restore_error_cells(stream: IO[bytes], sheets: dict[str, list[list[Any]]]) -> None:
+    """The fast reader gives a blank for #REF! and the like, which would pass for no value."""
+    from openpyxl import load_workbook
+
+    with warnings.catch_warnings(action="ignore"):
+        book = load_workbook(stream, read_only=True, data_only=True)
+        for sheet in book.worksheets:
+            sheet.reset_dimensions()
+            for cell in (c for row in sheet.iter_rows() for c in row if c.data_type == "e"):
+                sheets[sheet.title][cell.row - 1][cell.column - 1] = cell.value
 
 
 def _header(rows: list[list[Any]], wanted: Wanted) -> tuple[tuple[int, int], int]:

@@ -55,8 +55,9 @@ class Balancer {
     std::array<std::vector<float>, 2> overlap;
     for (const int side : {0, 1}) {
       std::vector<double> positions;
-      for (Index k = 0; k <= left_[side]; ++k)
+      for (Index k = 0; k <= left_[side]; ++k) {
         positions.push_back(standard_position(k, left_[side]));
+      }
       for (const double one : positions) {
         for (const double other : positions) {
           const double squared = (one - other) * (one - other);

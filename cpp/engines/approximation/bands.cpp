@@ -19,6 +19,12 @@ double largest_relevant_fare(WalletView wallet) {
 
 }  // namespace
 
+double coupon_days(WalletView wallet) {
+  Index days = 0;
+  for (const Group& group : wallet) days += group.count * (group.days_left + 1);
+  return static_cast<double>(days);
+}
+
 Bands::Bands(WalletView wallet, const Traveler& traveler)
     : traveler_(traveler), curve_(traveler.fares, largest_relevant_fare(wallet)) {}
 

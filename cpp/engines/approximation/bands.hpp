@@ -15,12 +15,15 @@
 
 namespace couponx {
 
+// The days of validity of all coupons together.
+double coupon_days(WalletView wallet);
+
 class Bands {
  public:
   // Serves wallets whose terms lie within the range of those in `wallet`.
   Bands(WalletView wallet, const Traveler& traveler);
 
-  // Takes time in proportion to `most_bands` and the days left on all coupons.
+  // Takes time in proportion to `most_bands` times coupon_days().
   void solve(WalletView wallet, Index most_bands, Worth& worth);
 
   // How many coupons of each group the last solution expects to spend.

@@ -64,8 +64,9 @@ class Coarsener {
   [[nodiscard]] CoarseWallet result() const {
     std::vector<std::pair<Group, Index>> members;
     for (const Kind& kind : kinds_) {
-      for (const Index g : kind.groups)
+      for (const Index g : kind.groups) {
         members.push_back({{kind.terms, wallet_[g].days_left, wallet_[g].count}, g});
+      }
     }
     std::ranges::sort(members);
     CoarseWallet coarse{{}, std::vector(wallet_.size(), CoarseWallet::kLeftOut)};

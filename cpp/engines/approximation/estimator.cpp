@@ -39,10 +39,7 @@ double severity(WalletView wallet, const Fares& fares, const Appraisal& trial) {
 Index affordable_bands(WalletView wallet, double work) {
   constexpr double kFewest = 4;
   constexpr double kMost = 64;
-  double coupon_days = 1;
-  for (const Group& group : wallet)
-    coupon_days += static_cast<double>(group.count * (group.days_left + 1));
-  return static_cast<Index>(std::clamp(work / coupon_days, kFewest, kMost));
+  return static_cast<Index>(std::clamp(work / (1 + coupon_days(wallet)), kFewest, kMost));
 }
 
 }  // namespace

@@ -64,8 +64,9 @@ std::vector<SampledRow> sample_subwallets(std::span<const Units> groups, Index r
     }
   }
   draw_balanced(groups, seed, draws);
-  for (std::size_t i = 0; i < draws.size(); ++i)
+  for (std::size_t i = 0; i < draws.size(); ++i) {
     sample[row_of_draw[i]].kept = std::move(draws[i].kept);
+  }
   return sample;
 }
 

@@ -81,8 +81,9 @@ bool share_rows(std::vector<Stratum>& strata, Index rows) {
 }  // namespace
 
 LogChoose::LogChoose(Index largest) : log_factorial_(largest + 1) {
-  for (Index n = 2; n <= largest; ++n)
+  for (Index n = 2; n <= largest; ++n) {
     log_factorial_[n] = log_factorial_[n - 1] + std::log(static_cast<double>(n));
+  }
 }
 
 BySeen total_units(std::span<const Units> groups) {
@@ -117,7 +118,7 @@ std::vector<Stratum> plan_strata(std::span<const Units> groups, Index rows) {
       continue;
     }
     owed += stratum.quota;
-    stratum.rows = std::max(0L, std::lround(owed));
+    stratum.rows = std::max<Index>(0, std::llround(owed));
     owed -= static_cast<double>(stratum.rows);
   }
   std::erase_if(strata, [](const Stratum& stratum) { return stratum.rows == 0; });

@@ -27,8 +27,9 @@ std::vector<SampledRow> choose_rows(WalletView wallet, std::span<const double> d
   std::ranges::stable_sort(order, {}, [&](Index g) { return wallet[g].days_left; });
   std::vector<Units> units;
   units.reserve(wallet.size());
-  for (const Index g : order)
+  for (const Index g : order) {
     units.push_back({by_group ? 1 : wallet[g].count, days_since_seen[g] >= 0});
+  }
 
   // Each record has draws of its own, so that their errors average out in a fit.
   const std::uint64_t seed =
@@ -68,8 +69,9 @@ class TableWriter {
     }
     const auto row_size = static_cast<std::size_t>(sampled_table::row_size(std::ssize(wallet_)));
     std::ranges::fill(table_.subspan(rows_.size() * row_size), 0);
-    for (std::size_t cell = rows_.size() * row_size; cell < table_.size(); cell += row_size)
+    for (std::size_t cell = rows_.size() * row_size; cell < table_.size(); cell += row_size) {
       table_[cell] = kUnusedRow;
+    }
   }
 
  private:
@@ -146,10 +148,15 @@ class TableWriter {
 Index sampled_subwallet_count(WalletView wallet, Index most) {
   // With few groups, sub-wallets of one size differ little.
   constexpr Index kFewGroups = 10;
-  const Index wanted =
-      std::ssize(wallet) <= kFewGroups ? kDefaultSample / 2 : std::max(most, kDefaultSample);
-  const double enough = 2 * count_subwallets(wallet) - 1;
-  const double rows = std::min(static_cast<double>(std::min(wanted, most)), enough);
+  // A row takes time in proportion to the days left on its coupons.
+  constexpr double kCouponDaysPerTable = 5e7;
+  constexpr double kFewestForTime = 128;
+  const double rows = std::min({
+      static_cast<double>(most),
+      static_cast<double>(std::ssize(wallet) <= kFewGroups ? kDefaultSample / 2 : kDefaultSample),
+      std::max(kFewestForTime, kCouponDaysPerTable / (1 + coupon_days(wallet))),
+      2 * count_subwallets(wallet) - 1,
+  });
   return std::max(kSmallestSample,
                   static_cast<Index>(std::bit_floor(static_cast<std::size_t>(rows))));
 }

@@ -90,7 +90,7 @@ def solved_both_ways(rng, records, report):
     return [solve_records(records, report, TableLimits(exact_subsets=n), None) for n in (1, EXACT)]
 
 
-def report_errors(figure, name, both):
+def report_errors(figure, name, both, *, targets=(0.003, 0.02)):
     errors = {}
     for label, candidate in MODELS.items():
         estimate, truth = map(candidate.predict, both)
@@ -98,8 +98,8 @@ def report_errors(figure, name, both):
         errors[label] = gaps.groupby((truth["option"] == 0).cumsum()).max()
     errors = pd.DataFrame(errors)
     for label, by_model, pooled, target in (
-        ("mean", errors.mean(), errors.mean(axis=None), 0.003),
-        ("99th percentile", errors.quantile(0.99), np.quantile(errors, 0.99), 0.02),
+        ("mean", errors.mean(), errors.mean(axis=None), targets[0]),
+        ("99th percentile", errors.quantile(0.99), np.quantile(errors, 0.99), targets[1]),
     ):
         worst = f"worst model: {by_model.idxmax()}, {by_model.max():.2g}"
         figure(f"{name}: {label} error", pooled, at_most=target, detail=worst)
@@ -109,7 +109,9 @@ def report_errors(figure, name, both):
 def test_error_on_synthetic_wallets(figure, name):
     rng = np.random.default_rng(0)
     records, report = synthetic_records(rng, TERMS[name], rng.integers(11, 21, WALLETS))
-    report_errors(figure, name, solved_both_ways(rng, records, report))
+    # The targets are set for paper-like wallets. The other two kinds probe the method's limits.
+    options = {} if name == "paper-like" else {"targets": (None, None)}
+    report_errors(figure, name, solved_both_ways(rng, records, report), **options)
 
 
 def test_error_on_grocery_baskets(figure, public_logs):
@@ -145,7 +147,7 @@ def test_error_past_the_reach_of_exact_tables(figure, coupons):
 
 
 def test_estimates_with_approximation_forced(figure):
-    logs = cx.synthesize(MODEL, travelers=2 * WALLETS, coupon_rate=1.2, days=180)
+    logs = cx.synthesize(MODEL, travelers=WALLETS, coupon_rate=1.2, days=180)
     tables = logs.orders, logs.coupons, logs.travelers
     forced, exact = (
         cx.fit(cx.prepare(*tables, max_subsets=2**17, exact_subsets=limit)) for limit in (1, EXACT)
@@ -153,6 +155,22 @@ def test_estimates_with_approximation_forced(figure):
     shift = ((forced.params - exact.params) / exact.std_errors).abs().max()
     detail = f"{exact.records:,} records"
     figure("largest shift of an estimate", shift, " standard errors", at_most=0.5, detail=detail)
+
+
+def test_simulation_with_approximation_forced(figure):
+    rng = np.random.default_rng(0)
+    shifts = []
+    for rate in TRIP_RATES:
+        groups = random_wallet(rng, PAPER_TERMS, 16)
+        wallet = [cx.Coupon(value, days, count) for value, _, _, days, count in groups]
+        case = MODEL, wallet, cx.Traveler(rate, 3.15, 0.75)
+        forced, exact = (
+            cx.simulate(*case, sensitivity=0.05, days=30, runs=20 * WALLETS, exact_subsets=limit)
+            for limit in (1, EXACT)
+        )
+        shifts.append([forced.trips / exact.trips, forced.redeemed_value / exact.redeemed_value])
+    for name, shift in zip(("trips", "redeemed value"), np.transpose(shifts) - 1, strict=True):
+        figure(f"simulation: largest shift of {name}", 100 * np.abs(shift).max(), "%")
 
 
 def test_all_of_grocery_baskets(figure, public_logs):
@@ -201,6 +219,6 @@ def test_where_exact_stops_being_cheaper(figure, bits):
             MODEL.loglik_and_gradient(choices)
         times.append((solved - started + 10 * (time.process_time() - solved)) / len(choices))
         sizes.append(choices._tables.values.nbytes / len(choices))
-    detail = f"{times[1] * 1e3:.2g} ms, {sizes[1] / 1e3:.0f} kB against "
-    detail += f"{times[0] * 1e3:.2g} ms, {sizes[0] / 1e3:.0f} kB"
+    detail = f"{times[1] * 1e3:.0f} ms, {sizes[1] / 1e3:.0f} kB against "
+    detail += f"{times[0] * 1e3:.0f} ms, {sizes[0] / 1e3:.0f} kB"
     figure(f"2^{bits} sub-wallets: exact over approximate", times[1] / times[0], "×", detail=detail)

@@ -102,10 +102,14 @@ def read_logs(
     )
     listed = None if travelers is None else read_traveler_table(travelers, options)
     logs = join_logs(*tables, listed, options)
+    require_renamed_columns(logs, options)
+    return logs
+
+
+def require_renamed_columns(logs: Logs, options: LogOptions) -> None:
     for ours, theirs in renamings(options.columns):
         if not positions_of([theirs], logs.header):
             raise not_there(ours, theirs, logs.header, "any table")
-    return logs
 
 
 def join_logs(
@@ -179,6 +183,10 @@ def read_coupons(source: Source, options: LogOptions) -> LogTable:
 
 
 def read_traveler_table(source: Source, options: LogOptions) -> LogTable:
+    return _traveler_table(traveler_columns(source, options), options)
+
+
+def traveler_columns(source: Source, options: LogOptions) -> Table:
     """With covariates, the table may hold them alone and leave the profiles to be estimated."""
     wanted = column_names(options)
     lenient = replace(TRAVELERS, required=TRAVELERS.required[:1])
@@ -186,7 +194,7 @@ def read_traveler_table(source: Source, options: LogOptions) -> LogTable:
     if wanted and len(table.columns) < len(TRAVELERS.required):
         only_covariates = len(table.columns) == 1 and table.extras
         table = table if only_covariates else read_table(source, TRAVELERS, options, wanted)
-    return _traveler_table(table, options)
+    return table
 
 
 def read_travelers(source: Source, options: LogOptions = _DEFAULTS) -> pd.DataFrame:
@@ -211,14 +219,19 @@ def _traveler_table(table: Table, options: LogOptions) -> LogTable:
             column.require(
                 (values >= low) & (values <= high), f"give a number from {low:g} to {high:g}"
             )
-    read = _log_table(table, frame, options)
+    return distinct_travelers(_log_table(table, frame, options))
+
+
+def distinct_travelers(read: LogTable) -> LogTable:
+    """A traveler may be listed again, but only with the same values."""
     if read.frame["traveler_id"].is_unique:
         return read
     distinct = read.frame[~read.frame.drop(columns="row").duplicated()]
     if (again := distinct["traveler_id"].duplicated()).any():
-        table.columns["traveler_id"].refuse(
-            int(distinct.index.to_numpy()[again.argmax()]),
-            "an earlier row gives this traveler other values; keep one",
+        row, traveler = (distinct[name][again].iloc[0] for name in ("row", "traveler_id"))
+        raise InputError(
+            f"{read.origin.place(row)}: an earlier row gives traveler {traveler!r} other values; "
+            "keep one."
         )
     return replace(read, frame=distinct.reset_index(drop=True))
 

@@ -21,7 +21,7 @@ UNKNOWN = -1
 _NO_COUPON = -2
 # A payment may be rounded to the cent where the fare is not.
 _ROUNDING = 0.0101
-_LIST_SEPARATOR = re.compile(r"""[\s,;|+/\[\]{}"']+""")
+LIST_SEPARATOR = re.compile(r"""[\s,;|+/\[\]{}"']+""")
 
 
 @dataclass(frozen=True)
@@ -108,7 +108,7 @@ def _claims(logs: SortedLogs, counts: Flags) -> tuple[Ints, Ints]:
     if not len(strays := np.flatnonzero(code == UNKNOWN)):
         return row, code
     labels = named.take(strays).cast(pa.large_string()).combine_chunks()
-    parts = pc.split_pattern_regex(labels, _LIST_SEPARATOR.pattern)
+    parts = pc.split_pattern_regex(labels, LIST_SEPARATOR.pattern)
     owner = np.asarray(pc.list_parent_indices(parts))
     part_code = positions_in(parts.flatten(), known)
     # An id that no coupon has may be a list of ids that some have, or a 0 that stands for none.

@@ -36,10 +36,12 @@ class Table:
 def read_table(
     source: Source, schema: Schema, options: LogOptions, extras: Iterable[str] = ()
 ) -> Table:
+    if isinstance(source, Table):
+        return source
     wanted, extras = Wanted(schema, options.columns), tuple(extras)
     try:
         parts = [_selected(raw, wanted, extras) for raw in raw_tables(source, wanted, options)]
-        return parts[0] if len(parts) == 1 else _joined(parts, str(source))
+        return parts[0] if len(parts) == 1 else joined(parts, str(source))
     except MemoryError:
         raise InputError(
             f"the {schema.name} do not fit in memory; split them, or give them as Parquet."
@@ -100,7 +102,7 @@ def _idle_rows(columns: list[Column]) -> Ints:
     return idle
 
 
-def _joined(parts: list[Table], label: str) -> Table:
+def joined(parts: list[Table], label: str) -> Table:
     first = parts[0]
     for part in parts:
         odd = (part.columns.keys() ^ first.columns.keys()) | (part.extras.keys() ^ first.extras)

@@ -11,7 +11,7 @@ from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import replace
 from pathlib import Path
-from typing import IO, Any, TypeAlias
+from typing import IO, Any, NamedTuple, TypeAlias
 from urllib.parse import unquote
 
 import pandas as pd
@@ -49,6 +49,13 @@ _DAMAGE = (
 )
 
 
+class FolderFile(NamedTuple):
+    """One file of a folder, as a source. It keeps the columns in the names of its subfolders."""
+
+    folder: Path
+    path: Path
+
+
 def raw_tables(source: Source, wanted: Wanted, options: LogOptions) -> Iterator[RawTable]:
     """One table, or one for each file of a folder. Each is open until the next is asked for."""
     label = wanted.schema.name
@@ -60,6 +67,8 @@ def raw_tables(source: Source, wanted: Wanted, options: LogOptions) -> Iterator[
     elif isinstance(source, io.IOBase):
         with _reading(label):
             yield _from_stream(io.BytesIO(source.read()), label, wanted, options)
+    elif isinstance(source, FolderFile):
+        yield from _from_file(source, wanted, options)
     elif isinstance(source, str | os.PathLike):
         yield from _from_path(os.fsdecode(source), wanted, options)
     else:
@@ -103,15 +112,26 @@ def _reading(label: str) -> Iterator[None]:
 
 
 def _from_path(given: str, wanted: Wanted, options: LogOptions) -> Iterator[RawTable]:
+    for file in files_at(given, wanted.schema.name):
+        yield from _from_file(file, wanted, options)
+
+
+def files_at(given: str, table: str) -> list[FolderFile]:
+    """The files of a folder in the order in which they are read, or the one file named."""
     if not given or "\0" in given:
-        raise InputError(f"{wanted.schema.name} is {given!r}; give the path of a file or folder.")
+        raise InputError(f"{table} is {given!r}; give the path of a file or folder.")
     with _reading(given):
         root = Path(given).expanduser()
-        for path in table_files(root) if root.is_dir() else [root]:
-            with _reading(str(path)), path.open("rb") as file:
-                stream = file if file.seekable() else io.BytesIO(file.read())
-                table = _from_stream(stream, str(path), wanted, options)
-                yield _with_partition_keys(table, path.relative_to(root).parts[:-1])
+        root.stat()
+        return [FolderFile(root, path) for path in (table_files(root) if root.is_dir() else [root])]
+
+
+def _from_file(source: FolderFile, wanted: Wanted, options: LogOptions) -> Iterator[RawTable]:
+    folder, path = source
+    with _reading(str(path)), path.open("rb") as file:
+        stream = file if file.seekable() else io.BytesIO(file.read())
+        table = _from_stream(stream, str(path), wanted, options)
+        yield _with_partition_keys(table, path.relative_to(folder).parts[:-1])
 
 
 def _from_stream(

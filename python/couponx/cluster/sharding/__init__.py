@@ -1,0 +1,1 @@
+"""One set of logs, split by traveler over the workers."""

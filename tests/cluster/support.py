@@ -1,0 +1,57 @@
+"""Writing logs in parts, and comparing sharded results with those of one machine."""
+
+import time
+
+import numpy as np
+import pandas as pd
+
+import couponx as cx
+import couponx.cluster
+
+
+def write_parts(folder, parts, suffix=".csv"):
+    folder.mkdir(parents=True)
+    for number, part in enumerate(parts):
+        path = folder / f"part-{number:03}{suffix}"
+        if isinstance(part, str):
+            path.write_text(part)
+        elif suffix == ".csv":
+            part.to_csv(path, index=False)
+        else:
+            part.to_parquet(path, index=False)
+    return folder
+
+
+def scattered(frame, files, seed=0):
+    file = np.random.default_rng(seed).integers(files, size=len(frame))
+    return [frame[file == number].sample(frac=1, random_state=seed) for number in range(files)]
+
+
+def both_ways(client, *paths, shards=3, **options):
+    sharded = cx.cluster.prepare(*paths, client=client, shards=shards, **options)
+    return sharded, cx.prepare(*paths, **options)
+
+
+def assert_same_records(sharded, local):
+    def in_order(frame):
+        frame = frame.astype({"order_id": str, "traveler_id": str})
+        return frame.sort_values(["traveler_id", "time", "order_id"], ignore_index=True)
+
+    assert sharded.report == local.report
+    gathered = pd.concat(sharded._gather(cx.Choices.to_frame))
+    pd.testing.assert_frame_equal(in_order(gathered), in_order(local.to_frame()), rtol=1e-12)
+
+
+def assert_same_fit(ours, theirs):
+    assert theirs.converged
+    pd.testing.assert_series_equal(ours.params, theirs.params, rtol=0, atol=1e-6)
+    pd.testing.assert_series_equal(ours.std_errors, theirs.std_errors, rtol=0, atol=1e-6)
+    for name in ("records", "travelers", "approximated", "converged", "warnings"):
+        assert getattr(ours, name) == getattr(theirs, name)
+
+
+def wait_until(condition):
+    deadline = time.monotonic() + 240
+    while not condition():
+        assert time.monotonic() < deadline
+        time.sleep(0.01)

@@ -9,6 +9,7 @@ _COMMANDS = (
     "compare",
     "report",
     "replicate",
+    "batch",
     "value",
     "check",
     "simulate",

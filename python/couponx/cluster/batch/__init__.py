@@ -1,0 +1,1 @@
+"""Many fits from one file of jobs, each saved as it finishes."""

@@ -1,0 +1,178 @@
+"""The file of jobs, checked before anything is read or started."""
+
+import datetime
+import os
+import tomllib
+from collections.abc import Collection, Mapping
+from dataclasses import dataclass, fields
+from pathlib import Path
+from typing import Any, cast
+
+from couponx import _checks, _limits
+from couponx._files import PathLike, as_path
+from couponx._weights import REBALANCE
+from couponx.cluster.batch.launching import JobQueue
+from couponx.data.options import LogOptions
+from couponx.data.preparation import TableLimits
+from couponx.errors import InputError
+from couponx.estimation.covariance import COVARIANCES
+from couponx.estimation.estimator import METHODS, FitKeywords
+from couponx.model import named_values
+from couponx.spec import Spec, parse_spec, spec_label
+
+CALENDAR = {"week": "W", "month": "M", "quarter": "Q", "year": "Y"}
+PERIOD = "period"
+
+_VERSION = 1
+_TOP = ("version", "specs", "draws", "seed", "logs", "segments", "fit", "cluster")
+_TABLES = ("orders", "coupons", "travelers")
+_LIMITS = [option.name for option in fields(TableLimits)]
+_READING = [option.name for option in fields(LogOptions)]
+_FITTING = [name for name in FitKeywords.__annotations__ if name not in ("seed", "threads")]
+
+
+@dataclass(frozen=True)
+class Plan:
+    """What a file of jobs asks for.
+
+    Attributes:
+        paths: The absolute path of each table.
+        periods: A key of CALENDAR, or the first and last date of each named period.
+        settings: What the file says that bears on every fit, as it was written.
+    """
+
+    paths: Mapping[str, Path]
+    reading: LogOptions
+    limits: TableLimits
+    by: tuple[str, ...]
+    periods: str | Mapping[str, tuple[Any, Any]] | None
+    single_coupon: bool
+    specs: Mapping[str, Spec]
+    fitting: FitKeywords
+    draws: int
+    seed: int
+    queue: JobQueue | None
+    settings: Mapping[str, Any]
+
+
+def read_plan(jobs: PathLike | Mapping[str, Any]) -> Plan:
+    if isinstance(jobs, Mapping):
+        return _plan(jobs, Path.cwd())
+    path = as_path(jobs)
+    try:
+        return _plan(tomllib.loads(path.read_text("utf-8-sig")), path.absolute().parent)
+    except OSError as error:
+        raise InputError(f"cannot read {jobs}: {error.strerror}. Check the path.") from None
+    except (tomllib.TOMLDecodeError, UnicodeError) as error:
+        raise InputError(f"{jobs} is not valid TOML in UTF-8: {error}.") from None
+    except InputError as error:
+        raise InputError(f"{jobs}: {error}") from None
+
+
+def _plan(given: Mapping[str, Any], folder: Path) -> Plan:
+    top = _section("the top level", given, _TOP)
+    if top.get("version", _VERSION) != _VERSION:
+        raise InputError(f"version is {top['version']!r}; this couponx reads version {_VERSION}.")
+    logs = _section("[logs]", top.get("logs", {}), [*_TABLES, *_LIMITS, *_READING])
+    segments = _section("[segments]", top.get("segments", {}), ("by", "periods", "single_coupon"))
+    fitting = _fitting(_section("[fit]", top.get("fit", {}), _FITTING))
+    specs = _specs(top.get("specs", ["unaware"]))
+    draws = _checks.whole("draws", top.get("draws", 0), 0, _limits.MAX_BATCH_DRAWS)
+    if draws == 1:
+        raise InputError("draws is 1; give at least 2, or 0 for no bootstrap.")
+    reading = {name: logs[name] for name in _READING if name in logs}
+    reading["covariates"] = _covariates(logs, specs, fitting)
+    single_coupon = _checks.flag("single_coupon", segments.get("single_coupon", False))
+    kept = {name: logs[name] for name in logs if name not in (*_TABLES, "covariates")}
+    return Plan(
+        paths=_paths(logs, folder),
+        reading=LogOptions.from_keywords(reading),
+        limits=TableLimits(**{name: logs.get(name) for name in _LIMITS}),
+        by=tuple(dict.fromkeys(_texts("by", segments.get("by", ())))),
+        periods=_periods(segments.get("periods")),
+        single_coupon=single_coupon,
+        specs=specs,
+        fitting=fitting,
+        draws=draws,
+        seed=_checks.whole("seed", top.get("seed", 0)),
+        queue=JobQueue.of(_section("[cluster]", top["cluster"])) if "cluster" in top else None,
+        settings={"logs": kept, "single_coupon": single_coupon, "fit": fitting},
+    )
+
+
+def _section(name: str, given: object, known: Collection[str] | None = None) -> dict[str, Any]:
+    if not isinstance(given, Mapping):
+        raise InputError(f"{name} is {given!r}; give a table of settings.")
+    for key in given:
+        if known is not None and key not in known:
+            hint = " It belongs above the first section." if key in _TOP else ""
+            raise InputError(
+                f"{name} has the unknown setting {key!r}.{hint or _checks.nearest(key, known)} "
+                f"It takes {', '.join(known)}."
+            )
+    return dict(given)
+
+
+def _texts(name: str, given: object) -> list[str]:
+    texts = given if isinstance(given, list | tuple) else [given]
+    return [_checks.instance(f"an entry of {name}", text, str) for text in texts]
+
+
+def _paths(logs: Mapping[str, Any], folder: Path) -> dict[str, Path]:
+    for name in _TABLES:
+        path = logs.get(name)
+        if (name != "travelers" or path is not None) and not (
+            isinstance(path, str | os.PathLike) and path
+        ):
+            raise InputError(f'[logs] needs the path of the {name}, as in {name} = "{name}.csv".')
+    return {name: folder / as_path(logs[name]) for name in _TABLES if logs.get(name)}
+
+
+def _specs(given: object) -> dict[str, Spec]:
+    listed = given if isinstance(given, list | tuple) else [given]
+    if not listed:
+        raise InputError('specs is empty; list some, such as ["baseline", "unaware+extra"].')
+    specs = (s if isinstance(s, Spec) else parse_spec(*_texts("specs", [s])) for s in listed)
+    return {spec_label(spec): spec for spec in specs}
+
+
+def _fitting(given: dict[str, Any]) -> FitKeywords:
+    """Checks the options whose mistakes are common. Any other fails each job, with its reason."""
+    _checks.one_of("method", given.get("method", METHODS[0]), METHODS)
+    _checks.one_of("covariance", given.get("covariance", COVARIANCES[0]), COVARIANCES)
+    _checks.instance("weights", given.get("weights", ""), str)
+    values = {
+        key: dict(named_values(key, given[key])) for key in ("start", "fixed") if key in given
+    }
+    return cast(FitKeywords, given | values)
+
+
+def _covariates(
+    logs: Mapping[str, Any], specs: Mapping[str, Spec], fitting: FitKeywords
+) -> list[str]:
+    weights = cast(str, fitting.get("weights", REBALANCE))
+    return [
+        *_texts("covariates", logs.get("covariates", ())),
+        *(name for spec in specs.values() for name in spec.covariates),
+        *([] if weights == REBALANCE else [weights]),
+    ]
+
+
+def _periods(given: object) -> str | dict[str, tuple[Any, Any]] | None:
+    if given is None or (isinstance(given, str) and given in CALENDAR):
+        return given
+    if not isinstance(given, Mapping) or not given:
+        raise InputError(
+            f"periods is {given!r}; give one of {', '.join(map(repr, CALENDAR))}, or a table such "
+            "as { spring = [2024-03-01, 2024-05-31] }."
+        )
+    return {str(name): _period(dates) for name, dates in given.items()}
+
+
+def _period(given: object) -> tuple[Any, Any]:
+    # TOML has no null, so an empty string leaves an end open.
+    if isinstance(given, list | tuple):
+        given = [None if date == "" else date for date in given]
+    return cast(
+        tuple[datetime.date, datetime.date], LogOptions.from_keywords({PERIOD: given}).period
+    )

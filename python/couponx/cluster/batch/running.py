@@ -1,0 +1,117 @@
+"""Running a batch: finding what is missing, doing it, and saving each job as it finishes."""
+
+from collections.abc import Callable, Mapping
+from contextlib import AbstractContextManager, ExitStack, nullcontext
+from functools import cache, partial
+from typing import Any
+
+from distributed import Client
+
+from couponx import _checks
+from couponx._files import PathLike, as_path
+from couponx._progress import progress
+from couponx._threads import default_threads
+from couponx.cluster._workers import checked_client
+from couponx.cluster.batch import launching
+from couponx.cluster.batch.jobs import Job, data_digest, digest, jobs_of
+from couponx.cluster.batch.plan import Plan, read_plan
+from couponx.cluster.batch.result import Batch, batch_of
+from couponx.cluster.batch.scheduling import Session
+from couponx.cluster.batch.segments import segments_of
+from couponx.cluster.batch.store import Outcome, Store
+from couponx.errors import InputError
+
+
+def run_batch(
+    jobs: PathLike | Mapping[str, Any],
+    out: PathLike,
+    *,
+    client: Client | None = None,
+    scheduler: str | None = None,
+    workers: int | None = None,
+    wait: float = 3600,
+    dry_run: bool = False,
+) -> Batch:
+    """Fits every spec on every segment, and skips the jobs that `out` already holds.
+
+    A job that fails does not stop the others; see `Batch.failures`. Without `client`, `scheduler`
+    or `workers`, the jobs go to the queue in the [cluster] section, or else run on this machine.
+
+    Args:
+        jobs: A TOML file, or the same settings as a dict. See docs/clusters.md.
+        out: The folder of results.
+        client: A Dask client to use. It is left open.
+        scheduler: The address of a running Dask scheduler.
+        workers: Runs on this machine, in so many processes. By default one for each core.
+        wait: Gives up once the cluster has had no worker for this many seconds.
+        dry_run: Only lists the jobs and makes the submission script. No result is written.
+    """
+    plan, store = read_plan(jobs), Store(as_path(out))
+    patience = _checks.number("wait", wait, 0, above=True)
+    cluster, script = _cluster(plan, client, scheduler, workers)
+    data = data_digest(plan.paths)
+    if _checks.flag("dry_run", dry_run):
+        segments, report = store.survey(_survey_key(plan, data)) or (segments_of(plan), None)
+        listed = list(jobs_of(plan, data, segments))
+        return batch_of(listed, _finished(store, listed), report, 0, script)
+    with store.claimed(), ExitStack() as stack:
+
+        @cache
+        def session() -> Session:
+            """No cluster is started, and no log is read, if nothing is missing."""
+            return Session.on(stack.enter_context(cluster()), plan, data, patience)
+
+        batch = _run(plan, data, store, session, script)
+    if batch.report is not None:
+        batch.report.warn()
+    return batch
+
+
+def _run(
+    plan: Plan, data: str, store: Store, session: Callable[[], Session], script: str | None
+) -> Batch:
+    key = _survey_key(plan, data)
+    if (survey := store.survey(key)) is None:
+        survey = session().survey()
+        store.save_survey(key, *survey)
+    segments, report = survey
+    jobs = list(jobs_of(plan, data, segments))
+    outcomes = _finished(store, jobs)
+    if missing := [job for job in jobs if job not in outcomes]:
+        store.save_tables({})
+        with progress("Running jobs") as show:
+            for job, outcome in session().run(missing, outcomes):
+                store.save(job, outcome)
+                outcomes[job] = outcome
+                show(len(outcomes) / len(jobs))
+    batch = batch_of(jobs, outcomes, report, len(missing), script)
+    store.save_tables(
+        {name: t for name, t in batch._tables.items() if name != "draws" or plan.draws}
+    )
+    return batch
+
+
+def _survey_key(plan: Plan, data: str) -> str:
+    return digest(data, plan.settings["logs"], plan.reading.covariates, plan.by, str(plan.periods))
+
+
+def _finished(store: Store, jobs: list[Job]) -> dict[Job, Outcome]:
+    return {job: result for job in jobs if (result := store.result(job)) is not None}
+
+
+def _cluster(
+    plan: Plan, client: Client | None, scheduler: str | None, workers: int | None
+) -> tuple[Callable[[], AbstractContextManager[Client]], str | None]:
+    """How to get a client when one is needed, and the script if that goes through a queue."""
+    options = {"client": client, "scheduler": scheduler, "workers": workers}
+    if len(given := [name for name, value in options.items() if value is not None]) > 1:
+        raise InputError(f"{' and '.join(given)} each say where the jobs run; give one of them.")
+    if client is not None:
+        running = checked_client(client)
+        return lambda: nullcontext(running), None
+    if scheduler is not None:
+        return partial(launching.at_address, _checks.instance("scheduler", scheduler, str)), None
+    if workers is None and plan.queue is not None:
+        return plan.queue.started, plan.queue.script()
+    count = default_threads() if workers is None else _checks.whole("workers", workers, 1, 4096)
+    return partial(launching.on_this_machine, count), None

@@ -37,6 +37,14 @@ endif()
 file(GLOB_RECURSE sources CONFIGURE_DEPENDS cpp/core/*.cpp cpp/engines/*.cpp cpp/bindings/*.cpp)
 pybind11_add_module(_core NO_EXTRAS ${sources} cpp/kernels/dispatch.cpp)
 
+# Headers take most of the time to compile, so each folder is one translation unit.
+set_target_properties(_core PROPERTIES UNITY_BUILD ON UNITY_BUILD_MODE GROUP)
+foreach(source IN LISTS sources)
+  cmake_path(GET source PARENT_PATH folder)
+  cmake_path(GET folder FILENAME unit)
+  set_property(SOURCE ${source} PROPERTY UNITY_GROUP ${unit})
+endforeach()
+
 # Of the copies of an inline function, the linker keeps the first. So the targets are added after
 # all other code, narrowest first, and no function gets instructions that its caller lacks.
 function(add_kernel_target name)

@@ -4,7 +4,7 @@ COUPONX_BENCH_ORDERS sets the number of orders.
 """
 
 import os
-import time
+from functools import partial
 
 import numpy as np
 import pandas as pd
@@ -12,6 +12,7 @@ import pyarrow as pa
 import pytest
 from pyarrow import csv
 
+from bench.workload import best_times
 from couponx.data.building import build_records
 from couponx.data.logs import read_logs
 from couponx.data.options import LogOptions
@@ -60,37 +61,28 @@ def synthetic_logs(size, text_ids):
     return orders, coupons
 
 
-def fastest(work):
-    def seconds():
-        began = time.perf_counter()
-        work()
-        return time.perf_counter() - began
-
-    return min(seconds() for _ in range(5))
-
-
 def records_of(tables):
     return build_records(read_logs(*tables, None, OPTIONS), OPTIONS)[0]
 
 
-@pytest.mark.parametrize("text_ids", [False, True])
-def test_clean_csv_is_read_at_half_the_speed_of_pyarrow(benchmark, tmp_path, text_ids):
+@pytest.mark.parametrize("ids", ["numeric", "text"])
+def test_clean_csv(race, tmp_path, ids):
     paths = [tmp_path / "orders.csv", tmp_path / "coupons.csv"]
-    for table, path in zip(synthetic_logs(ORDERS, text_ids), paths, strict=True):
+    for table, path in zip(synthetic_logs(ORDERS, ids == "text"), paths, strict=True):
         with path.open("wb") as file:
             unquoted = csv.WriteOptions(quoting_style="none")
             csv.write_csv(pa.Table.from_pandas(table), file, unquoted)
-    logs = benchmark.pedantic(read_logs, paths, rounds=5, warmup_rounds=1)
-    speed = fastest(lambda: list(map(csv.read_csv, paths))) / fastest(lambda: read_logs(*paths))
-    benchmark.extra_info["speed_against_pyarrow"] = speed
-    assert len(logs.orders.frame) == ORDERS
-    assert speed >= 0.5
+    assert len(read_logs(*paths).orders.frame) == len(csv.read_csv(paths[0])) == ORDERS
+    race(
+        f"Clean CSV with {ids} ids, against pyarrow alone",
+        lambda: read_logs(*paths),
+        lambda: list(map(csv.read_csv, paths)),
+        at_least=0.5,
+    )
 
 
-@pytest.mark.parametrize("text_ids", [False, True])
-def test_frames_to_records_scales_linearly(benchmark, text_ids):
-    small, large = synthetic_logs(ORDERS, text_ids), synthetic_logs(4 * ORDERS, text_ids)
-    records = benchmark.pedantic(records_of, (small,), rounds=5, warmup_rounds=1)
-    growth = fastest(lambda: records_of(large)) / fastest(lambda: records_of(small))
-    benchmark.extra_info.update(records=len(records), time_at_four_times_the_size=growth)
-    assert growth < 6
+@pytest.mark.parametrize("ids", ["numeric", "text"])
+def test_frames_to_records_scales_linearly(figure, ids):
+    sizes = (synthetic_logs(times * ORDERS, ids == "text") for times in (1, 4))
+    small, large = best_times(*(partial(records_of, tables) for tables in sizes), rounds=3)
+    figure(f"Replay with {ids} ids, time at four times the size", large / small, "×", at_most=6)

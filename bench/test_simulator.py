@@ -12,10 +12,10 @@ from functools import partial
 import numba
 import numpy as np
 import pytest
-from bench.workload import best_times
 
 import couponx as cx
 from bench.baselines import numba_simulator
+from bench.workload import best_times
 from couponx._threads import default_threads
 from tests.campaigns.cases import PAPER_WALLET, model_of
 

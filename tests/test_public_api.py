@@ -38,7 +38,13 @@ def python_surface():
         for name in module.__all__:
             public, path = getattr(module, name), f"{module.__name__}.{name}"
             yield path
-            if inspect.isfunction(public) or name in ("Coupon", "Wallet", "Traveler", "Spec", "Model"):
+            if inspect.isfunction(public) or name in (
+                "Coupon",
+                "Wallet",
+                "Traveler",
+                "Spec",
+                "Model",
+            ):
                 yield from parameters(path, public)
             kind = public.__annotations__.get("return") if inspect.isfunction(public) else public
             if inspect.isclass(kind) and kind.__module__.startswith("couponx"):

@@ -32,7 +32,7 @@ def small():
 
 @pytest.mark.parametrize("truth", [0, 0.05])
 def test_it_recovers_the_sensitivity_and_the_coupon_free_profiles(truth):
-    logs = cx.synthesize(MODEL, travelers=2000, days=90, sensitivity=truth, coupon_rate=0.12)
+    logs = cx.synthesize(MODEL, travelers=4000, days=90, sensitivity=truth, coupon_rate=0.12)
     found = estimate(logs)
     assert_recovers(found, truth, 0.005)
     both = found.travelers.merge(logs.travelers, on="traveler_id", suffixes=("", "_true"))

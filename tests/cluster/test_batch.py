@@ -68,7 +68,7 @@ def test_a_segment_is_a_subset_of_the_whole_logs(client, logs):
         rows = batch.estimates.query("job == @job.job")
         assert list(rows["estimate"]) == list(batch.fits[job.job].params)
     assert batch.estimates.drop_duplicates("job")["records"].sum() == 2 * len(whole)
-    written = pd.read_csv("out/estimates.csv", float_precision="round_trip")
+    written = pd.read_csv("out/estimates.csv")
     pd.testing.assert_frame_equal(written, pickle.loads(pickle.dumps(batch)).estimates)
 
 

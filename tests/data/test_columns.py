@@ -111,7 +111,7 @@ def test_read_travelers():
     assert travelers.to_numpy().tolist() == [["007", 0.1, 3, 0.5, "Lyon"], ["7", 1, 2, 0, "Nice"]]
     assert list(travelers) == [*PROFILE, "city"]
     assert read_travelers(CLEAN[0].travelers).equals(CLEAN[0].travelers)
-    with pytest.raises(InputError, match="row 4: User ID is '7'; an earlier row"):
+    with pytest.raises(InputError, match="row 4: an earlier row gives traveler '7' other"):
         read_travelers(io.StringIO(text + "7;0;2;0;Nice"))
 
 

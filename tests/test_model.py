@@ -57,6 +57,20 @@ def test_probabilities_match_the_reference(spec):
         np.testing.assert_allclose(found, expected, rtol=0, atol=tolerance)
 
 
+@pytest.mark.parametrize("count", range(1, 12))
+@pytest.mark.parametrize("spec", [cx.Spec(), cx.Spec(iid=True, clip=True)], ids=repr)
+def test_every_size_of_the_largest_group(spec, count):
+    wallet = cx.Wallet([cx.Coupon(10, 4, count), cx.Coupon(20, 2, min(count, 2), seen=True)])
+    expected = reference.probabilities(wallet, TRAVELER, 15, spec, params_for(spec))
+    found = model_for(spec).probabilities(wallet, TRAVELER, 15)
+    np.testing.assert_allclose(found, expected, rtol=0, atol=1e-11)
+
+
+def test_the_spread_has_a_limit():
+    with pytest.raises(cx.InputError, match=r"aware_spread is 21.*20"):
+        model_for(cx.Spec(shared_attention=True), aware_spread=21)
+
+
 @pytest.mark.parametrize("spread", [0, 1e-5, 0.3, 1, 2, 3])
 def test_shared_attention_is_integrated_accurately(spread):
     wallet = cx.Wallet([cx.Coupon(10, 6, 9), cx.Coupon(20, 3, 3, seen=True)])

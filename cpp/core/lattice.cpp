@@ -11,9 +11,8 @@ Lattice::Lattice(std::span<const Index> axis_counts)
     for (Index kept = 1; kept <= counts[axis]; ++kept) {
       for (Index inner = 0; inner < stride; ++inner) {
         const LatticeState below = states[inner];
-        states.push_back({below.holds | (1U << axis),
-
-                          static_cast<std::uint32_t>(below.coupons + kept)});
+        states.push_back(
+            {below.holds | (1U << axis), static_cast<std::uint32_t>(below.coupons + kept)});
       }
     }
   }

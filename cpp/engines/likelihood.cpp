@@ -38,12 +38,6 @@ double total(std::span<const Lanes> parts, Index first, Index step) {
   return sum;
 }
 
-// Only the start: the processor follows a longer stretch by itself.
-void prefetch(const double* data, Index size) {
-  constexpr Index kLine = 8;
-  for (Index i = 0; i < std::min(size, 8 * kLine); i += kLine) __builtin_prefetch(data + i);
-}
-
 }  // namespace
 
 // One thread's working memory, and the results of the block that it ran last.
@@ -67,14 +61,18 @@ class Likelihood::BlockRunner {
 
   void run(const PackedRecords& packed, const Schedule& schedule, const Run& run, Index first) {
     block_.records = static_cast<int>(std::min<Index>(kBlockRecords, run.end - first));
+    const Index last = run.end - 1;
     for (int lane = 0; lane < kBlockRecords; ++lane) {
-      const Index rank = schedule.rank(std::min(first + lane, run.end - 1));
-      records_[lane] = packed.record_at(rank);
-      block_.rows[lane] = packed.row(*run.bucket, rank);
-      block_.tables[lane] = packed.table(rank);
-      const Index next = schedule.rank(std::min(first + lane + kBlockRecords, run.end - 1));
-      prefetch(packed.row(*run.bucket, next), run.bucket->row_size);
-      if (task_.model->switches.unaware) prefetch(packed.table(next), block_.shape->table_size);
+      ranks_[lane] = schedule.rank(std::min(first + lane, last));
+      block_.rows[lane] = packed.row(*run.bucket, ranks_[lane]);
+    }
+    for (int lane = 0; lane < kBlockRecords; ++lane) {
+      const Index next = schedule.rank(std::min(first + lane + kBlockRecords, last));
+      __builtin_prefetch(packed.row(*run.bucket, next));
+      block_.tables[lane] = packed.table(ranks_[lane]);
+      if (!task_.model->switches.unaware) continue;
+      block_.next_tables[lane] = packed.table(next);
+      __builtin_prefetch(block_.next_tables[lane]);
     }
     const unsigned in_block = (1U << block_.records) - 1;
     for (unsigned redo = kernels::active().likelihood(task_) & in_block; redo != 0;
@@ -84,7 +82,7 @@ class Likelihood::BlockRunner {
   }
 
   [[nodiscard]] int size() const { return block_.records; }
-  [[nodiscard]] Index record(int lane) const { return records_[lane]; }
+  [[nodiscard]] Index rank(int lane) const { return ranks_[lane]; }
   // The option taken: 0 for no coupon, else one more than its axis.
   [[nodiscard]] Index chosen(int lane) const {
     return static_cast<Index>(block_.rows[lane][0]) + 1;
@@ -98,7 +96,7 @@ class Likelihood::BlockRunner {
   Index capacity_ = 0;
   kernels::Block block_{};
   kernels::BlockTask task_{};
-  std::array<Index, kBlockRecords> records_{};
+  std::array<Index, kBlockRecords> ranks_{};
 };
 
 Likelihood::Likelihood(const ChoiceLog& log, Workers& workers)
@@ -168,7 +166,7 @@ std::vector<double> Likelihood::sum(const Schedule& schedule, const Point& at,
   for_each_block(schedule, at, false, workers, [&](Index task, const BlockRunner& block) {
     Lanes weight{};
     for (int lane = 0; lane < block.size(); ++lane) {
-      weight.of[lane] = weights.empty() ? 1 : weights[block.record(lane)];
+      weight.of[lane] = weights.empty() ? 1 : weights[packed_.record_at(block.rank(lane))];
     }
     for (Index term = 0; term < terms; ++term) {
       const Lanes found = block.term(term);
@@ -206,7 +204,7 @@ void Likelihood::terms(const Point& at, std::span<const Index> wanted, std::span
                        Workers& workers) const {
   for_each_block(everything_, at, false, workers, [&](Index, const BlockRunner& block) {
     for (int lane = 0; lane < block.size(); ++lane) {
-      double* cell = rows.data() + block.record(lane) * std::ssize(wanted);
+      double* cell = rows.data() + packed_.record_at(block.rank(lane)) * std::ssize(wanted);
       for (const Index term : wanted) *cell++ = block.term(term).of[lane];
     }
   });
@@ -217,7 +215,7 @@ void Likelihood::predict(const Point& at, std::span<double> no_coupon, std::span
   for_each_block(everything_, at, true, workers, [&](Index, const BlockRunner& block) {
     std::vector<Index> group_of_axis;
     for (int lane = 0; lane < block.size(); ++lane) {
-      const Index record = block.record(lane);
+      const Index record = packed_.record_at(block.rank(lane));
       no_coupon[record] = block.probability(0).of[lane];
       log_.order_axes(record, group_of_axis);
       const std::span<double> its = log_.wallets.part(coupon, record);
@@ -241,7 +239,7 @@ std::pair<double, double> Likelihood::measures(const Point& at, std::span<const 
         likelier += block.probability(option).of[lane] > chosen ? 1 : 0;
         as_likely += block.probability(option).of[lane] == chosen ? 1 : 0;
       }
-      const double weight = weights.empty() ? 1 : weights[block.record(lane)];
+      const double weight = weights.empty() ? 1 : weights[packed_.record_at(block.rank(lane))];
       // Options that tie for likeliest share the credit.
       correct[task].of[lane] += likelier == 0 ? weight / as_likely : 0;
       redeeming[task].of[lane] += weight * (1 - block.probability(0).of[lane]);

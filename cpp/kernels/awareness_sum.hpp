@@ -19,9 +19,9 @@ struct AwarenessSum {
 
 // Also sets each option's logit_slope.
 template <bool Shared, class V, class Subwallets>
-AwarenessSum<V> sum_over_awareness(Subwallets subwallets, const ChoiceModel& model,
-                                   const Shape& shape, typename LaneTraits<V>::Mask redeemed,
-                                   Arena<V>& arena) {
+AwarenessSum<V> sum_over_awareness(Subwallets subwallets, std::span<Option<V>> options,
+                                   const ChoiceModel& model, const Shape& shape,
+                                   typename LaneTraits<V>::Mask redeemed, Arena<V>& arena) {
   const Index size = subwallets.size();
   V* prior = arena.take(size);
   V* joint = arena.take(size);
@@ -33,24 +33,22 @@ AwarenessSum<V> sum_over_awareness(Subwallets subwallets, const ChoiceModel& mod
     for (Index i = 0; i < size; ++i) subwallets.add_by_level(shared.prior, i, prior[i]);
     smallest = shared.find_tilts();
   }
-  const auto chance_of = [&](Index i) {
-    if constexpr (Shared) return prior[i] * subwallets.at_level(shared.tilt, i);
-    return prior[i];
-  };
 
-  V no_coupon = chance_of(0);
+  V no_coupon(0.0);
   V some_coupon(0.0);
-  joint[0] = select(redeemed, V(0.0), prior[0]);
   const auto weigh = [&](Index i, const V& outside, const V& coupons)
                          __attribute__((always_inline)) {
                            const V inverse = inverse_of(outside + coupons);
-                           const V none = outside * inverse;
-                           const V some = coupons * inverse;
-                           const V chance = chance_of(i);
-                           const V unused = chance * none;
+                           const V share = prior[i] * inverse;
+                           V unused = share * outside;
+                           V used = share * coupons;
+                           joint[i] = select(redeemed, used, unused);
+                           if constexpr (Shared) {
+                             unused = unused * subwallets.at_level(shared.tilt, i);
+                             used = used * subwallets.at_level(shared.tilt, i);
+                           }
                            no_coupon += unused;
-                           some_coupon += chance * some;
-                           joint[i] = prior[i] * select(redeemed, some, none);
+                           some_coupon += used;
                            return Pull<V>{inverse, unused};
                          };
   const OptionSums<V> some_use = subwallets.for_each_offer(weigh);
@@ -67,11 +65,13 @@ AwarenessSum<V> sum_over_awareness(Subwallets subwallets, const ChoiceModel& mod
       joint[i] = joint[i] * subwallets.at_level(shared.tilt, i) -
                  prior[i] * subwallets.at_level(shared.offset, i);
     }
-  } else {
-    const V outcome = sum.outcome;
-    for (Index i = 0; i < size; ++i) joint[i] = joint[i] - prior[i] * outcome;
   }
   subwallets.find_logit_slopes(joint);
+  if constexpr (!Shared) {
+    for (Option<V>& option : options) {
+      option.logit_slope = option.logit_slope - option.mean_draws * sum.outcome;
+    }
+  }
   return sum;
 }
 

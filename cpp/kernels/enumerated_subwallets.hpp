@@ -4,7 +4,7 @@
 #include <bit>
 #include <memory>
 
-#include "kernels/options.hpp"
+#include "kernels/factored_offers.hpp"
 
 namespace couponx::kernels {
 
@@ -13,18 +13,18 @@ class EnumeratedSubwallets {
   using Traits = LaneTraits<V>;
 
  public:
-  EnumeratedSubwallets(const ChoiceModel& model, const Shape& shape, const double* const* tables,
+  EnumeratedSubwallets(const ChoiceModel& model, const Block& block, int first_record,
                        Option<V>* options, Arena<V>& arena)
       : model_(model),
-        lattice_(*shape.lattice),  // NOLINT(bugprone-unchecked-optional-access)
-        groups_(shape.groups),
+        block_(block),
+        lattice_(*block.shape->lattice),  // NOLINT(bugprone-unchecked-optional-access)
+        groups_(block.shape->groups),
         options_(options),
-        values_(arena.gather(tables, shape.table_size)),
+        values_(arena.gather(&block.tables[first_record], block.shape->table_size)),
         open_(arena.take(model.switches.clip ? size() : 0)),
         work_(arena.take(4 * size())),
-        exp_values_(work_ + size()),
-        factors_(arena.take(groups_)),
-        chances_(arena.take(shape.most_coupons + 1)) {}
+        chances_(arena.take(block.shape->most_coupons + 1)),
+        arena_(arena) {}
 
   [[nodiscard]] Index size() const { return lattice_.size(); }
 
@@ -38,9 +38,10 @@ class EnumeratedSubwallets {
       const V rarer = odds * likelier;
       const Index count = lattice_.counts[axis];
       const Index stride = lattice_.strides[axis];
-      noticed_counts(select(logit > V(0.0), likelier, rarer),
-                     select(logit > V(0.0), rarer, likelier), static_cast<int>(count),
+      const V noticed = select(logit > V(0.0), likelier, rarer);
+      noticed_counts(noticed, select(logit > V(0.0), rarer, likelier), static_cast<int>(count),
                      model_.switches.group_awareness, chances_);
+      options_[axis].mean_draws = noticed * draws(count);
       for (Index kept = count; kept >= 0; --kept) {
         const V chance = chances_[kept];
         for (Index i = 0; i < stride; ++i) prior[kept * stride + i] = prior[i] * chance;
@@ -48,12 +49,17 @@ class EnumeratedSubwallets {
     }
   }
 
-  // Calls visit(state, weight of no coupon, weight of the coupons) for every sub-wallet but the
-  // empty one, which is state 0. Returns the derivatives that the Pulls add up to.
+  // Calls visit(state, weight of no coupon, weight of the coupons) for every sub-wallet. Returns
+  // the derivatives that the Pulls add up to.
   template <class Visit>
   XSIMD_INLINE OptionSums<V> for_each_offer(Visit visit) {
     if (model_.switches.clip) find_open();
-    return prepare_factors() ? factored_offers(visit) : plain_offers(visit);
+    if (!model_.switches.scaled && groups_ > 0) {
+      const V* open = model_.switches.clip ? open_ : nullptr;
+      FactoredOffers<V> factored(model_, lattice_, options_, values_, open, work_, arena_);
+      if (factored.prepare()) return factored.for_each_offer(visit, block_);
+    }
+    return plain_offers(visit);
   }
 
   // A state's level is how many awareness draws succeeded.
@@ -62,9 +68,9 @@ class EnumeratedSubwallets {
   }
   [[nodiscard]] V at_level(V* by_level, Index state) const { return by_level[level(state)]; }
 
-  // logit_slope = sum over S of residual[S] · (successful draws in the group). Folding the lattice
-  // an axis at a time does this in one pass, and destroys `residual`.
-  void find_logit_slopes(V* residual) {
+  // logit_slope = sum over S of terms[S] · (successful draws in the group). Folding the lattice
+  // an axis at a time does this in one pass, and destroys `terms`.
+  void find_logit_slopes(V* terms) {
     for (Index axis = groups_ - 1; axis >= 0; --axis) {
       const Index count = lattice_.counts[axis];
       const Index stride = lattice_.strides[axis];
@@ -72,16 +78,20 @@ class EnumeratedSubwallets {
       for (Index kept = 1; kept <= count; ++kept) {
         V slab(0.0);
         for (Index i = 0; i < stride; ++i) {
-          slab += residual[kept * stride + i];
-          residual[i] += residual[kept * stride + i];
+          slab += terms[kept * stride + i];
+          terms[i] += terms[kept * stride + i];
         }
-        slope += slab * (model_.switches.group_awareness ? 1.0 : static_cast<double>(kept));
+        slope += slab * draws(kept);
       }
       options_[axis].logit_slope = slope;
     }
   }
 
  private:
+  [[nodiscard]] double draws(Index kept) const {
+    return model_.switches.group_awareness ? 1.0 : static_cast<double>(kept);
+  }
+
   [[nodiscard]] int level(Index state) const {
     const LatticeState& its = lattice_.states[state];
     return model_.switches.group_awareness ? std::popcount(its.holds)
@@ -115,65 +125,6 @@ class EnumeratedSubwallets {
     }
   }
 
-  // Without `scaled`, w(S, c) = factor[c] · exp_values[S − c] / exp_values[S], which takes one
-  // exponential a state instead of one an option. Returns whether that form stays in range.
-  bool prepare_factors() {
-    constexpr double kLargestExponent = 200;
-    if (model_.switches.scaled) return false;
-    const UtilityWeights& weights = model_.utility;
-    V largest(0.0);
-    for (Index axis = 0; axis < groups_; ++axis) {
-      factors_[axis] = weights.utility(options_[axis].discount, V(0.0), options_[axis].face);
-      largest = max(largest, abs(factors_[axis]));
-    }
-    largest += abs(values_[size() - 1] * weights.cost);
-    if (Traits::bits(largest > V(kLargestExponent)) != 0) return false;
-    for (Index axis = 0; axis < groups_; ++axis) {
-      factors_[axis] = bounded_exp(factors_[axis]) * options_[axis].eligible;
-    }
-    return true;
-  }
-
-  // In passes with no long chain of dependent operations, which the processor overlaps well.
-  template <class Visit>
-  XSIMD_INLINE OptionSums<V> factored_offers(Visit& visit) {
-    // Local copies, since the compiler must assume that storing a batch changes any member.
-    const Index states = size();
-    const V cost_weight(model_.utility.cost);
-    const V* open = model_.switches.clip ? open_ : nullptr;
-    const V* values = values_;
-    V* exp_values = exp_values_;
-    V* work = work_;
-    for (Index i = 0; i < states; ++i) {
-      exp_values[i] = bounded_exp(values[i] * cost_weight);
-      work[i] = V(0.0);
-    }
-    for (Index axis = 0; axis < groups_; ++axis) {
-      const V factor = factors_[axis];
-      for_each_pair(axis, [&](Index i, Index after, double copies) {
-        work[i] += factor * copies * exp_values[after];
-      });
-    }
-    for (Index i = 1; i < states; ++i) {
-      const Pull<V> pull = visit(i, open ? exp_values[i] * open[i] : exp_values[i], work[i]);
-      work[i] = pull.normaliser * pull.factor;
-    }
-    OptionSums<V> slopes;
-    for (Index axis = 0; axis < groups_; ++axis) {
-      V weight(0.0);
-      V cost(0.0);
-      for_each_pair(axis, [&](Index i, Index after, double copies) {
-        const V pulled = work[i] * exp_values[after] * copies;
-        weight += pulled;
-        cost += pulled * (values[i] - values[after]);
-      });
-      slopes.discount += weight * factors_[axis] * options_[axis].discount;
-      slopes.face += weight * factors_[axis] * options_[axis].face;
-      slopes.cost += cost * factors_[axis];
-    }
-    return slopes;
-  }
-
   template <class Visit>
   XSIMD_INLINE OptionSums<V> plain_offers(Visit& visit) {
     const Index states = size();
@@ -190,7 +141,7 @@ class EnumeratedSubwallets {
       });
     }
     OptionSums<V> slopes;
-    for (Index i = 1; i < states; ++i) {
+    for (Index i = 0; i < states; ++i) {
       const Pull<V> pull = visit(i, model_.switches.clip ? open_[i] : V(1.0), sums[i].weight);
       slopes.add(sums[i], pull.normaliser, pull.factor);
     }
@@ -198,15 +149,15 @@ class EnumeratedSubwallets {
   }
 
   const ChoiceModel& model_;
+  const Block& block_;
   const Lattice& lattice_;
   Index groups_;
   Option<V>* options_;
   V* values_;
   V* open_;  // 0 where `clip` rules out using no coupon
-  V* work_;  // an OptionSums for each state; when factored, one number and then exp_values_
-  V* exp_values_;
-  V* factors_;
+  V* work_;
   V* chances_;
+  Arena<V>& arena_;
 };
 
 }  // namespace couponx::kernels

@@ -18,6 +18,7 @@ struct LaneTraits<Batch<Arch>> {
   using Mask = typename V::batch_bool_type;
   using Scalar = double;
   static constexpr int kCount = V::size;
+  static constexpr int kWidestStrip = 6;
   // A probability below this may have lost terms to underflow.
   static constexpr double kSmallest = 1e-100;
 
@@ -42,6 +43,7 @@ struct LaneTraits<Wide> {
   using Mask = bool;
   using Scalar = Wide;
   static constexpr int kCount = 1;
+  static constexpr int kWidestStrip = 1;
   static constexpr double kSmallest = 0;
 
   static void gather(const double* const* sources, Index size, Wide* out) {

@@ -53,6 +53,7 @@ struct Block {
   int records;
   std::array<const double*, kBlockRecords> rows;
   std::array<const double*, kBlockRecords> tables;
+  std::array<const double*, kBlockRecords> next_tables;  // only to prefetch
 };
 
 struct ChoiceModel {
@@ -84,7 +85,7 @@ struct BlockTask {
 inline Index scratch_size(const Shape& shape, const ChoiceModel& model) {
   constexpr Index kPerGroup = 16;
   constexpr Index kPerSubwallet = 7;
-  constexpr Index kPerCount = 6;
+  constexpr Index kPerCount = 7;
   const Index for_choice = (model.group_fields() + kPerGroup) * shape.groups + 4 * kMaxLanes;
   if (!model.switches.unaware && shape.lattice) return for_choice;
   return for_choice + shape.table_size + kPerSubwallet * shape.subwallets +

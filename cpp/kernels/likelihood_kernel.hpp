@@ -151,10 +151,11 @@ class LikelihoodKernel {
 
   template <class Subwallets>
   AwarenessSum<V> sum_over(const Mask& redeemed) {
-    const Subwallets subwallets(model_, shape_, &task_.block->tables[first_], options_, arena_);
+    const Subwallets subwallets(model_, *task_.block, first_, options_, arena_);
+    const std::span options(options_, shape_.groups);
     return model_.switches.shared_attention
-               ? sum_over_awareness<true>(subwallets, model_, shape_, redeemed, arena_)
-               : sum_over_awareness<false>(subwallets, model_, shape_, redeemed, arena_);
+               ? sum_over_awareness<true>(subwallets, options, model_, shape_, redeemed, arena_)
+               : sum_over_awareness<false>(subwallets, options, model_, shape_, redeemed, arena_);
   }
 
   void write(Index term, const V& value) const {

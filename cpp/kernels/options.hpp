@@ -16,6 +16,7 @@ struct Option {
   V weight;  // w(C, c), up to a factor common to all options
   V recall;
   V logit;        // of awareness
+  V mean_draws;   // how many of the group's awareness draws succeed, with no shared shift
   V logit_slope;  // the derivative of the outcome's probability in `logit`
 };
 

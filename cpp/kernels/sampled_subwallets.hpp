@@ -12,13 +12,13 @@ class SampledSubwallets {
   using Traits = LaneTraits<V>;
 
  public:
-  SampledSubwallets(const ChoiceModel& model, const Shape& shape, const double* const* tables,
+  SampledSubwallets(const ChoiceModel& model, const Block& block, int first_record,
                     Option<V>* options, Arena<V>& arena)
       : model_(model),
-        groups_(shape.groups),
-        size_(shape.subwallets),
+        groups_(block.shape->groups),
+        size_(block.shape->subwallets),
         options_(options),
-        table_(arena.gather(tables, shape.table_size)),
+        table_(arena.gather(&block.tables[first_record], block.shape->table_size)),
         levels_(arena.take(size_)) {}
 
   [[nodiscard]] Index size() const { return size_; }
@@ -42,14 +42,14 @@ class SampledSubwallets {
     for (Index i = 0; i < size_; ++i) total += prior[i] = saturated_exp(prior[i] - largest);
     const V inverse = V(1.0) / total;
     for (Index i = 0; i < size_; ++i) prior[i] = prior[i] * inverse;
+    sum_draws(prior, &Option<V>::mean_draws);
   }
 
-  // The sample's first sub-wallet is the empty one.
   template <class Visit>
   XSIMD_INLINE OptionSums<V> for_each_offer(Visit visit) {
     OptionSums<V> slopes;
     const UtilityWeights weights = model_.utility;
-    for (Index i = 1; i < size_; ++i) {
+    for (Index i = 0; i < size_; ++i) {
       OptionSums<V> sums;
       V outside(1.0);
       for (Index group = 0; group < groups_; ++group) {
@@ -83,16 +83,18 @@ class SampledSubwallets {
     return found;
   }
 
-  void find_logit_slopes(V* residual) {
-    for (Index group = 0; group < groups_; ++group) options_[group].logit_slope = V(0.0);
-    for (Index i = 1; i < size_; ++i) {
+  void find_logit_slopes(V* terms) { sum_draws(terms, &Option<V>::logit_slope); }
+
+ private:
+  void sum_draws(const V* terms, V Option<V>::* sum) {
+    for (Index group = 0; group < groups_; ++group) options_[group].*sum = V(0.0);
+    for (Index i = 0; i < size_; ++i) {
       for (Index group = 0; group < groups_; ++group) {
-        options_[group].logit_slope += residual[i] * draws(i, group);
+        options_[group].*sum += terms[i] * draws(i, group);
       }
     }
   }
 
- private:
   [[nodiscard]] const V* row(Index state) const {
     return table_ + (state + 1) * sampled_table::row_size(groups_);
   }

@@ -1,0 +1,192 @@
+// The options of every sub-wallet, in the form that holds without `scaled`:
+// w(S, c) = factor[c] · future[S − c] / future[S], with future[S] = exp(cost weight · V(S)).
+// That takes one exponential a state instead of one an option.
+#pragma once
+
+#include <algorithm>
+#include <array>
+#include <bit>
+
+#include "kernels/options.hpp"
+
+namespace couponx::kernels {
+
+template <class V>
+class FactoredOffers {
+ public:
+  // The lattice has an axis. `open` is null without `clip`. `work` has room for 2 · states + 2.
+  FactoredOffers(const ChoiceModel& model, const Lattice& lattice, const Option<V>* options,
+                 const V* values, const V* open, V* work, Arena<V>& arena)
+      : weights_(model.utility),
+        lattice_(lattice),
+        states_(lattice.states.data()),
+        strides_(lattice.strides.data()),
+        iid_(model.switches.iid),
+        groups_(std::ssize(lattice.counts)),
+        options_(options),
+        values_(values),
+        open_(open),
+        future_(reinterpret_cast<Future*>(work) + 1),
+        factors_(arena.take(groups_)),
+        pulled_(arena.take(groups_)),
+        first_ways_(arena.take(lattice.counts[0] + 1)) {}
+
+  // Returns whether the products stay in range. If not, this form cannot be used.
+  XSIMD_INLINE bool prepare() {
+    constexpr double kLargestExponent = 200;
+    V largest(0.0);
+    for (Index axis = 0; axis < groups_; ++axis) {
+      factors_[axis] = weights_.utility(options_[axis].discount, V(0.0), options_[axis].face);
+      largest = max(largest, abs(factors_[axis]));
+    }
+    largest += abs(values_[lattice_.size() - 1] * weights_.cost);
+    if (LaneTraits<V>::bits(largest > V(kLargestExponent)) != 0) return false;
+
+    for (Index axis = 0; axis < groups_; ++axis) {
+      factors_[axis] = bounded_exp(factors_[axis]) * options_[axis].eligible;
+      pulled_[axis] = V(0.0);
+    }
+    for (Index kept = 0; kept <= lattice_.counts[0]; ++kept) {
+      first_ways_[kept] = V(static_cast<double>(iid_ ? kept : std::min<Index>(kept, 1)));
+    }
+    return true;
+  }
+
+  // As EnumeratedSubwallets::for_each_offer.
+  template <class Visit>
+  XSIMD_INLINE OptionSums<V> for_each_offer(Visit& visit, const Block& block) {
+    find_futures(block);
+    OptionSums<V> slopes;
+    slopes.cost = in_widest_strips<LaneTraits<V>::kWidestStrip>(visit);
+    for (Index axis = 0; axis < groups_; ++axis) {
+      const V weight = pulled_[axis] * factors_[axis];
+      slopes.discount += weight * options_[axis].discount;
+      slopes.face += weight * options_[axis].face;
+    }
+    return slopes;
+  }
+
+ private:
+  struct Future {
+    V weight;
+    V weighted_value;
+  };
+  template <int Width>
+  using Strip = std::array<V, Width>;
+
+  XSIMD_INLINE void find_futures(const Block& block) {
+    const V cost_weight(weights_.cost);
+    future_[-1] = {V(0.0), V(0.0)};
+    future_[0] = {V(1.0), V(0.0)};
+#pragma GCC unroll 2
+    for (Index i = 1, states = lattice_.size(); i < states; ++i) {
+      // A block has a cache line for each state. Fetching the next one's here hides the wait.
+      __builtin_prefetch(block.next_tables[i % kBlockRecords] + i, 0, 2);
+      const V value = values_[i];
+      const V weight = bounded_exp(value * cost_weight);
+      future_[i] = {weight, weight * value};
+    }
+  }
+
+  // A strip is a run of states that differ on the first axis alone. They hold the same other
+  // groups, so their sums stay in registers while those groups are gone through.
+  template <int Width, class Visit>
+  XSIMD_INLINE V in_widest_strips(Visit& visit) {
+    if constexpr (Width > 1) {
+      if ((lattice_.counts[0] + 1) % Width != 0) return in_widest_strips<Width - 1>(visit);
+    }
+    return in_strips<Width>(visit);
+  }
+
+  // Adds to pulled_, and returns the slope in the cost.
+  template <int Width, class Visit>
+  XSIMD_INLINE V in_strips(Visit& visit) {
+    V cost(0.0);
+    const Index row = lattice_.counts[0] + 1;
+    for (Index first = 0, kept = 0, states = lattice_.size(); first < states; first += Width) {
+      const V* ways = first_ways_ + kept;
+      const Strip<Width> totals = sum_options<Width>(first, ways);
+      Strip<Width> pulls;
+#pragma GCC unroll 8
+      for (int k = 0; k < Width; ++k) {
+        const Index state = first + k;
+        const V outside = open_ ? future_[state].weight * open_[state] : future_[state].weight;
+        const Pull<V> pull = visit(state, outside, totals[k]);
+        pulls[k] = pull.normaliser * pull.factor;
+        cost += pulls[k] * totals[k] * values_[state];
+      }
+      cost = cost - pull_options<Width>(first, ways, pulls);
+      kept = kept + Width == row ? 0 : kept + Width;
+    }
+    return cost;
+  }
+
+  // For each state, the sum of factor[c] · future[S − c].
+  template <int Width>
+  XSIMD_INLINE Strip<Width> sum_options(Index first, const V* ways) const {
+    Strip<Width> totals;
+    const Future* after = future_ + first - 1;
+#pragma GCC unroll 8
+    for (int k = 0; k < Width; ++k) totals[k] = after[k].weight * ways[k] * factors_[0];
+    for (std::uint32_t axes = other_axes(first); axes != 0; axes &= axes - 1) {
+      const int axis = std::countr_zero(axes);
+      const V factor = times_ways(factors_[axis], first, axis);
+      after = future_ + first - strides_[axis];
+#pragma GCC unroll 8
+      for (int k = 0; k < Width; ++k) totals[k] += after[k].weight * factor;
+    }
+    return totals;
+  }
+
+  // Adds pull · future[S − c] to pulled_[c]. Returns its sum times factor[c] · V(S − c).
+  template <int Width>
+  XSIMD_INLINE V pull_options(Index first, const V* ways, const Strip<Width>& pulls) const {
+    Strip<Width> first_pulls;
+#pragma GCC unroll 8
+    for (int k = 0; k < Width; ++k) first_pulls[k] = pulls[k] * ways[k];
+    Future sum = dot<Width>(first_pulls, future_ + first - 1);
+    pulled_[0] += sum.weight;
+    V value = sum.weighted_value * factors_[0];
+    for (std::uint32_t axes = other_axes(first); axes != 0; axes &= axes - 1) {
+      const int axis = std::countr_zero(axes);
+      sum = dot<Width>(pulls, future_ + first - strides_[axis]);
+      pulled_[axis] += times_ways(sum.weight, first, axis);
+      value += times_ways(sum.weighted_value, first, axis) * factors_[axis];
+    }
+    return value;
+  }
+
+  template <int Width>
+  XSIMD_INLINE static Future dot(const Strip<Width>& pulls, const Future* futures) {
+    Future sum{pulls[0] * futures[0].weight, pulls[0] * futures[0].weighted_value};
+#pragma GCC unroll 8
+    for (int k = 1; k < Width; ++k) {
+      sum.weight += pulls[k] * futures[k].weight;
+      sum.weighted_value += pulls[k] * futures[k].weighted_value;
+    }
+    return sum;
+  }
+
+  [[nodiscard]] std::uint32_t other_axes(Index state) const { return states_[state].holds & ~1U; }
+
+  // With `iid` each coupon of a group is an option.
+  XSIMD_INLINE V times_ways(const V& term, Index state, int axis) const {
+    return iid_ ? term * static_cast<double>(lattice_.kept(state, axis)) : term;
+  }
+
+  const UtilityWeights& weights_;
+  const Lattice& lattice_;
+  const LatticeState* states_;
+  const Index* strides_;
+  bool iid_;
+  Index groups_;
+  const Option<V>* options_;
+  const V* values_;
+  const V* open_;
+  Future* future_;  // from state −1, which the empty wallet reads and gives no weight
+  V* factors_;
+  V* pulled_;
+  V* first_ways_;  // the options on the first axis, by the coupons kept there
+};
+
+}  // namespace couponx::kernels

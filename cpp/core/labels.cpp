@@ -13,6 +13,7 @@
 namespace couponx {
 namespace {
 
+constexpr std::uint32_t kMostRows = std::numeric_limits<std::uint32_t>::max();
 constexpr Index kBatch = 64;
 constexpr Index kRowsPerCheckpoint = kBatch << 12;
 
@@ -23,7 +24,7 @@ struct Slot {
 
 template <class Label, class Hash>
 LabelCodes number(Index rows, Label label, Hash hash, Workers& workers) {
-  if (rows >= std::numeric_limits<std::uint32_t>::max()) throw std::length_error("too many rows");
+  if (rows >= kMostRows) throw std::length_error("too many rows");
   std::vector<Slot> slots(std::bit_ceil(static_cast<std::size_t>(rows + (rows / 2) + 1)));
   const std::size_t mask = slots.size() - 1;
   LabelCodes codes;
@@ -50,11 +51,26 @@ LabelCodes number(Index rows, Label label, Hash hash, Workers& workers) {
     const Index size = std::min(kBatch, rows - begin);
     for (Index i = 0; i < size; ++i) {
       hashes[i] = mix(hash(label(begin + i)));
-#ifdef __GNUC__
       __builtin_prefetch(&slots[hashes[i] & mask]);
-#endif
     }
     for (Index i = 0; i < size; ++i) codes.code.push_back(code_of(begin + i, hashes[i]));
+  }
+  return codes;
+}
+
+// Serial numbers need no hashing: each has a slot of its own.
+LabelCodes number_within(std::span<const Index> labels, Index lowest, Index highest) {
+  std::vector<std::uint32_t> codes_plus_one(highest - lowest + 1);
+  LabelCodes codes;
+  codes.code.reserve(labels.size());
+  codes.first.reserve(std::min(labels.size(), codes_plus_one.size()));
+  for (const Index label : labels) {
+    std::uint32_t& slot = codes_plus_one[label - lowest];
+    if (slot == 0) {
+      codes.first.push_back(std::ssize(codes.code));
+      slot = static_cast<std::uint32_t>(codes.first.size());
+    }
+    codes.code.push_back(slot - 1);
   }
   return codes;
 }
@@ -62,6 +78,12 @@ LabelCodes number(Index rows, Label label, Hash hash, Workers& workers) {
 }  // namespace
 
 LabelCodes label_codes(std::span<const Index> labels, Workers& workers) {
+  if (!labels.empty() && labels.size() < kMostRows) {
+    const auto [lowest, highest] = std::ranges::minmax(labels);
+    // Unsigned, since the difference can be beyond an Index.
+    const auto range = static_cast<std::uint64_t>(highest) - static_cast<std::uint64_t>(lowest);
+    if (range < 4 * labels.size()) return number_within(labels, lowest, highest);
+  }
   const auto label = [labels](Index row) { return labels[row]; };
   return number(std::ssize(labels), label, std::hash<Index>(), workers);
 }

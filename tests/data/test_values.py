@@ -129,8 +129,9 @@ def test_rounded_ids_are_refused(written):
 
 @pytest.mark.parametrize("size", [0, 1, 65, 50_000])
 @pytest.mark.parametrize("kind", [pa.int64(), pa.large_string()])
-def test_label_codes_equal_those_of_pandas(size, kind):
-    labels = np.random.default_rng(size).integers(-size - 1, size + 1, size) << 40
+@pytest.mark.parametrize("shift", [0, 40, 62])
+def test_label_codes_equal_those_of_pandas(size, kind, shift):
+    labels = np.random.default_rng(size).integers(-size - 1, size + 1, size) << shift
     first, second = pa.array(labels)[:20], pa.array(labels).cast(kind)[20:]
     codes, distinct = label_codes([first, second])
     expected_codes, expected = pd.factorize(labels)

@@ -1,10 +1,10 @@
-#include "engines/simulation/fare_grid.hpp"
+#include "core/fare_grid.hpp"
 
 #include <algorithm>
 #include <cmath>
 #include <numbers>
 
-namespace couponx::simulation {
+namespace couponx {
 namespace {
 
 constexpr Index kNodes = FareGrid::kPanelNodes;
@@ -127,4 +127,4 @@ FareGrid::PerNode FareGrid::shares_above(const Panel& panel, double fare) {
   return shares;
 }
 
-}  // namespace couponx::simulation
+}  // namespace couponx

@@ -8,7 +8,7 @@
 #include "core/traveler.hpp"
 #include "core/wallet.hpp"
 
-namespace couponx::simulation {
+namespace couponx {
 
 // No coupon becomes eligible or reaches its cap inside a panel. Panel i has the nodes from
 // i · kPanelNodes on. One last node stands for all fares at which every coupon pays in full, or
@@ -46,4 +46,4 @@ class FareGrid {
   std::vector<double> weights_;
 };
 
-}  // namespace couponx::simulation
+}  // namespace couponx

@@ -16,7 +16,9 @@ void LogitPolicy::step(Sweep& sweep, double* out, Workers& workers) {
       held_.push_back({wallet_[group].terms, values[state] - values[state - stride]});
     }
     out[state] = values[state];
-    for (const auto [fare, weight] : nodes_) out[state] += weight * gain(fare);
+    for (Index node = 0; node < grid_.size(); ++node) {
+      out[state] += grid_.weights()[node] * gain(grid_.fares()[node]);
+    }
   }
 }
 

@@ -1,9 +1,10 @@
 // The entropy-regularised policy: each option is chosen by a logit in its discount less its cost.
 #pragma once
 
+#include <cmath>
 #include <vector>
 
-#include "core/fare_quadrature.hpp"
+#include "core/fare_grid.hpp"
 #include "core/threads.hpp"
 #include "engines/sweep.hpp"
 
@@ -12,13 +13,17 @@ namespace couponx {
 class LogitPolicy {
  public:
   LogitPolicy(WalletView wallet, const Fares& fares, double precision)
-      : wallet_(wallet), precision_(precision), nodes_(fare_nodes(wallet, fares, precision)) {}
+      : wallet_(wallet), precision_(precision) {
+    grid_.build(wallet, fares, std::abs(precision), kMostPanels);
+  }
 
   // In place of the value kernel: out[i] = values[i] + the mean gain under this policy. Any coupon
   // may be spent, so the sweep must hold all states.
   void step(Sweep& sweep, double* out, Workers& workers);
 
  private:
+  static constexpr Index kMostPanels = 512;
+
   struct Held {
     Terms terms;
     double cost;
@@ -28,7 +33,7 @@ class LogitPolicy {
 
   WalletView wallet_;
   double precision_;
-  std::vector<FareNode> nodes_;
+  FareGrid grid_;
   std::vector<Held> held_;
 };
 

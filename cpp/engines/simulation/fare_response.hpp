@@ -4,8 +4,8 @@
 #include <span>
 #include <vector>
 
+#include "core/fare_grid.hpp"
 #include "engines/simulation/campaign.hpp"
-#include "engines/simulation/fare_grid.hpp"
 
 namespace couponx::simulation {
 

@@ -145,3 +145,14 @@ def test_saved_logs_give_the_same_records(tmp_path):
 def test_bad_options_are_named(options, message):
     with pytest.raises(cx.InputError, match=message):
         cx.synthesize(PAPER, **options)
+
+
+def test_saving_replaces_only_synthetic_logs(tmp_path):
+    logs = cx.synthesize(model_of(), travelers=5)
+    logs.save(tmp_path / "ours")
+    logs.save(tmp_path / "ours")
+    (tmp_path / "coupons.csv").write_text("real")
+    with pytest.raises(cx.InputError, match="may hold real logs"):
+        logs.save(tmp_path)
+    assert (tmp_path / "coupons.csv").read_text() == "real"
+    assert not (tmp_path / "orders.csv").exists()

@@ -8,7 +8,7 @@ import pandas as pd
 from couponx import _checks, _limits
 from couponx._arrays import Floats, Ints
 from couponx._core import synthesis
-from couponx._files import PathLike, as_path, write_csv
+from couponx._files import PathLike, as_path, write_csv, write_text
 from couponx._memory import resolve_budget, shown
 from couponx._progress import progress
 from couponx._threads import resolve_threads
@@ -47,16 +47,25 @@ class SyntheticLogs:
         )
 
     def save(self, folder: PathLike) -> None:
-        """Writes orders.csv, coupons.csv and travelers.csv, and makes the folder if need be."""
+        """Writes orders.csv, coupons.csv and travelers.csv, and makes the folder if need be.
+
+        SYNTHETIC.txt marks the folder. Logs in a folder without that mark are never replaced.
+        """
         target = as_path(folder)
+        paths = {name: target / f"{name}.csv" for name in ("orders", "coupons", "travelers")}
+        mark = target / "SYNTHETIC.txt"
+        for path in paths.values():
+            if path.exists() and not mark.exists():
+                raise InputError(f"{path} exists and may hold real logs; choose another folder.")
         try:
             target.mkdir(parents=True, exist_ok=True)
         except OSError as error:
             raise InputError(
                 f"cannot make the folder {folder}: {error.strerror}. Choose another."
             ) from error
-        for name in ("orders", "coupons", "travelers"):
-            write_csv(target / f"{name}.csv", getattr(self, name))
+        write_text(mark, f"{self}. Saving synthetic logs here again replaces them.\n")
+        for name, path in paths.items():
+            write_csv(path, getattr(self, name))
 
 
 def synthesize(

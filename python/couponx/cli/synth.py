@@ -5,6 +5,7 @@ import argparse
 from couponx import synthesize
 from couponx.cli.arguments import Commands, add_command
 from couponx.cli.model_arguments import add_model_arguments, model_of
+from couponx.model import PAPER_ESTIMATES
 
 _OPTIONS = {
     "travelers": "how many travelers",
@@ -14,12 +15,6 @@ _OPTIONS = {
     "min_spend_share": "share of coupons with a minimum spend",
     "percent_share": "share of coupons that take a percentage off",
     "seed": "the same seed gives the same logs",
-}
-_PAPER_ESTIMATES = {
-    "aware_intercept": -0.289,
-    "aware_seen": 2.689,
-    "precision": 0.332,
-    "future_weight": 0.722,
 }
 
 
@@ -35,12 +30,12 @@ def register(commands: Commands) -> None:
             help=f"{meaning} (default %(default)s)",
         )
     parser.add_argument("--threads", type=int, help="default: all usable cores")
-    add_model_arguments(parser, _PAPER_ESTIMATES)
+    add_model_arguments(parser, PAPER_ESTIMATES)
     parser.set_defaults(run=run)
 
 
 def run(args: argparse.Namespace) -> None:
-    model = model_of(args, _PAPER_ESTIMATES)
+    model = model_of(args, PAPER_ESTIMATES)
     options = {name: getattr(args, name) for name in _OPTIONS}
     logs = synthesize(model, threads=args.threads, **options)
     logs.save(args.folder)

@@ -11,7 +11,7 @@ import pytest
 import xlogit
 
 import couponx as cx
-from bench.baselines import jax_adam, jax_likelihood, numba_tables
+from bench.baselines import jax_adam, jax_classes, jax_likelihood, numba_tables
 from bench.workload import MAX_SUBSETS, MODEL, best_times
 from couponx._tables import solve_tables
 from couponx._threads import default_threads
@@ -37,7 +37,7 @@ def test_dataframes_to_fit(logs, choices, figure):
     jax.clear_caches()
     started = time.perf_counter()
     buckets = jax_likelihood.bucketed(choices._records, *numba_tables.solve(choices._records))
-    estimates, errors = jax_likelihood.Likelihood(buckets).fit()
+    estimates, errors = jax_likelihood.fit(jax_classes.by_class(buckets), len(choices))
     theirs = time.perf_counter() - started
     taken = min(before, *best_times(ours, rounds=2))
 
@@ -52,7 +52,7 @@ def test_dataframes_to_fit(logs, choices, figure):
 
 
 def test_likelihood_and_gradient(choices, buckets, race):
-    baseline = jax_likelihood.Likelihood(buckets)
+    baseline = jax_likelihood.by_shape(buckets)
     their_loglik, their_gradient = baseline(linear(MODEL.params))
     loglik, gradient = MODEL.loglik_and_gradient(choices)
     assert loglik == pytest.approx(their_loglik, abs=1e-10)
@@ -120,7 +120,7 @@ def test_plain_logit(choices, race):
 def test_adam(choices, buckets, figure):
     """JAX runs 5 of the 50 epochs, which all take the same time."""
     start = pd.Series([0, 1, 0.2, 1], MODEL.params.index)
-    classes = jax_adam.size_classes(buckets)
+    classes = jax_classes.size_classes(buckets)
     jax_adam.adam(classes, start.to_numpy(), 1)
     found = []
     ours, theirs = best_times(

@@ -1,7 +1,8 @@
 """The likelihood of Spec() in JAX: float64, jitted, and bucketed by the shape of the wallet.
 
-It takes one exponential for each sub-wallet, not for each option, and finds the awareness
-probabilities by one matrix product. It does not guard against overflow.
+Every opportunity cost is gathered beforehand, and one matrix product gives the awareness
+probabilities. One exponential a sub-wallet with shifted copies, other layouts, and forward mode
+are no faster under XLA. It does not guard against overflow.
 """
 
 import itertools
@@ -37,8 +38,11 @@ def bucketed(records, start, tables):
         for key in np.unique(keys):
             its, its_groups = rows[keys == key], group[keys == key]
             counts = tuple(count[its_groups[0]].tolist())
+            after = lattice(counts)[2]
+            table = tables[start[its, None] + np.arange(len(after))]
             buckets[counts] = {
-                "table": tables[start[its, None] + np.arange(np.prod(np.add(counts, 1)))],
+                "costs": table[:, :, None] - table[:, after],
+                "whole_costs": table[:, -1:] - table[:, after[-1]],
                 "discount": np.minimum(value[its_groups], fare[its, None]),
                 "seen": seen[its_groups].astype(float),
                 "chosen": (axes[keys == key] == chosen[its, None]).astype(float),
@@ -46,61 +50,60 @@ def bucketed(records, start, tables):
     return buckets
 
 
-def outcome_loglik(no_coupon, utility, chosen):
-    redeemed = chosen.sum(axis=1)
-    which = (jax.nn.log_softmax(utility) * chosen).sum(axis=1)
-    return (jnp.log(jnp.where(redeemed > 0, 1 - no_coupon, no_coupon)) + which).sum()
-
-
-def bucket_loglik(coefficients, counts, bucket):
+def records_loglik(coefficients, records, counts, kept, log_ways):
+    """The last three are those of one shape, or have a first axis by record."""
     intercept, seen, on_discount, on_cost = coefficients
-    kept, log_ways, after = lattice(counts)
-    table, logit = bucket["table"], intercept + seen * bucket["seen"]
-    normaliser = jax.nn.softplus(logit) @ np.array(counts, float)
-    prior = jnp.exp(logit @ kept.T + log_ways - normaliser[:, None])
+    logit = intercept + seen * records["seen"]
+    normaliser = (jax.nn.softplus(logit) * counts).sum(axis=1, keepdims=True)
+    log_odds = logit @ kept.T if kept.ndim == 2 else (kept * logit[:, None]).sum(axis=2)
+    prior = jnp.exp(log_odds + log_ways - normaliser)
+    gains = on_discount * records["discount"]
+    weights = jnp.exp(gains[:, None] - on_cost * records["costs"]) * (kept > 0)
+    no_coupon = (prior / (1 + weights.sum(axis=2))).sum(axis=1)
 
-    factor = jnp.exp(on_discount * bucket["discount"])
-    shape = (len(table), *(n + 1 for n in counts[::-1]))
-    future = jnp.exp(on_cost * table)
-    total = future
-    for axis in range(len(counts)):
-        along = len(counts) - axis
-        padding = [(1, -1, 0) if d == along else (0, 0, 0) for d in range(len(shape))]
-        spent = jax.lax.pad(future.reshape(shape), 0.0, padding).reshape(table.shape)
-        total += factor[:, axis, None] * spent
-    utility = on_discount * bucket["discount"] - on_cost * (table[:, -1:] - table[:, after[-1]])
-    return outcome_loglik((prior * future / total).sum(axis=1), utility, bucket["chosen"])
+    utility = jnp.where(counts > 0, gains - on_cost * records["whole_costs"], -1e9)
+    which = (jax.nn.log_softmax(utility) * records["chosen"]).sum(axis=1)
+    redeemed = records["chosen"].sum(axis=1)
+    return (jnp.log(jnp.where(redeemed > 0, 1 - no_coupon, no_coupon)) + which).sum()
 
 
 @partial(jax.jit, static_argnums=1)
 def bucket_terms(coefficients, counts, bucket):
-    loglik, gradient = jax.value_and_grad(bucket_loglik)(coefficients, counts, bucket)
-    return jnp.append(loglik, gradient)
+    kept, log_ways, _ = lattice(counts)
+    terms = jax.value_and_grad(records_loglik)
+    return jnp.append(*terms(coefficients, bucket, np.array(counts, float), kept, log_ways))
 
 
-class Likelihood:
-    """The coefficients are the two of awareness, precision, and precision · future_weight."""
+def mean_terms(terms, parts, records):
+    """A function from coefficients to the mean log-likelihood and its gradient.
 
-    def __init__(self, buckets):
-        self.buckets = jax.device_put(buckets)
-        self.records = sum(len(bucket["table"]) for bucket in buckets.values())
+    The coefficients are the two of awareness, precision, and precision · future_weight.
+    """
 
-    def __call__(self, coefficients):
+    def at(coefficients):
         coefficients = jnp.asarray(coefficients)
-        parts = [bucket_terms(coefficients, *bucket) for bucket in self.buckets.items()]
-        terms = np.sum([np.asarray(part) for part in parts], axis=0) / self.records
-        return terms[0], terms[1:]
+        pending = [terms(coefficients, *part) for part in parts]
+        total = np.sum([np.asarray(found) for found in pending], axis=0) / records
+        return total[0], total[1:]
 
-    def fit(self):
-        """L-BFGS, then errors from a differenced Hessian."""
-        scale = np.array([1, 3, 0.1, 0.1])
+    return at
 
-        def loss(position):
-            loglik, gradient = self(position * scale)
-            return -loglik, -gradient * scale
 
-        start = np.array([0, 1, 0.2, 0.2]) / scale
-        options = {"gtol": 1e-6, "ftol": 0}
-        found = optimize.minimize(loss, start, jac=True, method="L-BFGS-B", options=options)
-        hessian = [(loss(found.x + 1e-6 * step)[1] - found.jac) / 1e-6 for step in np.eye(4)]
-        return found.x * scale, np.sqrt(np.diag(np.linalg.inv(hessian)) / self.records) * scale
+def by_shape(buckets):
+    records = sum(len(bucket["seen"]) for bucket in buckets.values())
+    return mean_terms(bucket_terms, list(jax.device_put(buckets).items()), records)
+
+
+def fit(likelihood, records):
+    """L-BFGS, then errors from a differenced Hessian."""
+    scale = np.array([1, 3, 0.1, 0.1])
+
+    def loss(position):
+        loglik, gradient = likelihood(position * scale)
+        return -loglik, -gradient * scale
+
+    start = np.array([0, 1, 0.2, 0.2]) / scale
+    options = {"gtol": 1e-6, "ftol": 0}
+    found = optimize.minimize(loss, start, jac=True, method="L-BFGS-B", options=options)
+    hessian = [(loss(found.x + 1e-6 * step)[1] - found.jac) / 1e-6 for step in np.eye(4)]
+    return found.x * scale, np.sqrt(np.diag(np.linalg.inv(hessian)) / records) * scale

@@ -122,7 +122,7 @@ def test_the_scheduler_knows_that_shards_are_large(client, pair):
 
 
 def test_clients_that_cannot_be_used(client, paths):
-    with pytest.raises(cx.InputError, match="give a distributed.Client"):
+    with pytest.raises(cx.InputError, match=r"give a distributed\.Client"):
         cx.cluster.prepare(*paths, client=client.scheduler.address)
     with Client(client.scheduler.address, set_as_default=False) as passing:
         sharded = cx.cluster.prepare(*paths, client=passing)

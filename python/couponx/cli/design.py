@@ -11,6 +11,7 @@ from couponx.campaigns.simulation import checked_days
 from couponx.cli.arguments import Commands, add_command, add_spec_arguments, spec_of
 from couponx.cli.fitting import add_prepare_arguments, choices_of
 from couponx.cli.log_arguments import log_keywords
+from couponx.cli.outputs import check_outputs
 from couponx.reporting._extra import require
 
 _PICTURES = (".png", ".pdf", ".svg")
@@ -76,14 +77,7 @@ def _check_before_fitting(args: argparse.Namespace) -> None:
     if args.budget != float("inf"):
         _checks.number("--budget", args.budget, 0)
     checked_days(args.days)
-    inputs = [args.orders, args.coupons, args.offers, args.travelers, args.fit]
-    for path in filter(None, (args.out, args.plot)):
-        if as_path(path).resolve() in [as_path(given).resolve() for given in inputs if given]:
-            raise InputError(f"{path} is an input, and would be overwritten. Choose another path.")
-        if not as_path(path).parent.is_dir():
-            raise InputError(
-                f"cannot write {path}: its folder does not exist. Choose another path."
-            )
+    check_outputs(args, args.out, args.plot)
     if args.plot:
         _checks.one_of("the ending of --plot", as_path(args.plot).suffix.lower(), _PICTURES)
         require("matplotlib")

@@ -11,6 +11,7 @@ from couponx.cli.fitting import (
     choices_to_fit,
     fit_keywords,
 )
+from couponx.cli.outputs import check_outputs
 from couponx.estimation import fit_file
 
 
@@ -25,6 +26,7 @@ def register(commands: Commands) -> None:
 
 
 def run(args: argparse.Namespace) -> None:
+    check_outputs(args, args.out)
     spec = spec_of(args, tuple(args.covariate or ()))
     options = fit_keywords(args)
     choices = choices_to_fit(args)

@@ -11,6 +11,7 @@ from couponx.cli.fitting import (
     choices_to_fit,
     fit_keywords,
 )
+from couponx.cli.outputs import check_outputs
 from couponx.cli.unused_options import refuse_options
 from couponx.reporting import write_report
 from couponx.reporting._extra import require
@@ -31,6 +32,7 @@ def register(commands: Commands) -> None:
 
 def run(args: argparse.Namespace) -> None:
     require("matplotlib", "jinja2")
+    check_outputs(args, args.out)
     if args.fit is None:
         spec, options = spec_of(args, tuple(args.covariate or ())), fit_keywords(args)
         choices = choices_to_fit(args)

@@ -1,5 +1,6 @@
 """Shared synthetic data, side-by-side timing, and the summary table."""
 
+import itertools
 import os
 import time
 from pathlib import Path
@@ -8,7 +9,7 @@ import pandas as pd
 import pytest
 
 import couponx as cx
-from bench.workload import MAX_SUBSETS, paper_sized_logs
+from bench.workload import MAX_SUBSETS, best_times, paper_sized_logs
 from couponx import _formats
 
 FIGURES = []
@@ -53,19 +54,19 @@ def figure():
 def race(benchmark, figure):
     """Times couponx and a baseline in turns, and reports the ratio of their best times.
 
-    Both sides must have run once already, to check that they agree and to compile.
+    Both sides must have run once already, to check that they agree and to compile. A turn is
+    `in_a_row` calls, for work that an optimiser repeats.
     """
 
-    def run(name, ours, baseline, *, rounds=5, at_least=None, at_most=None):
-        theirs = []
+    def run(name, ours, baseline, *, rounds=5, in_a_row=1, at_least=None, at_most=None):
+        theirs, calls = [], itertools.count()
 
         def baseline_turn():
-            started = time.perf_counter()
-            baseline()
-            theirs.append(time.perf_counter() - started)
-            time.sleep(0.2)  # Its idle threads spin for a while.
+            if next(calls) % in_a_row == 0:
+                theirs.extend(best_times(baseline, rounds=in_a_row))
+                time.sleep(0.2)  # Its idle threads spin for a while.
 
-        benchmark.pedantic(ours, setup=baseline_turn, rounds=rounds)
+        benchmark.pedantic(ours, setup=baseline_turn, rounds=rounds * in_a_row)
         best = benchmark.stats["min"]
         detail = f"{seconds(best)} against {seconds(min(theirs))}"
         figure(name, min(theirs) / best, "×", at_least=at_least, at_most=at_most, detail=detail)

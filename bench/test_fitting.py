@@ -62,7 +62,7 @@ def test_likelihood_and_gradient(choices, buckets, race):
         "Likelihood and gradient, against JAX",
         lambda: MODEL.loglik_and_gradient(choices),
         lambda: baseline(linear(MODEL.params)),
-        rounds=8,
+        in_a_row=6,
         at_least=25,
     )
 

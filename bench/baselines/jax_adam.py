@@ -16,10 +16,7 @@ def run_epoch(state, classes, batches, weights):
     def loglik(params, batch):
         coefficients = jnp.append(params[:3], params[2] * params[3])
         return sum(
-            weight
-            * class_loglik(
-                coefficients, jax.tree.map(lambda a, rows=rows: a[rows], records), shapes
-            )
+            weight * class_loglik(coefficients, {n: a[rows] for n, a in records.items()}, shapes)
             for (records, shapes), rows, weight in zip(classes, batch, weights, strict=True)
         )
 

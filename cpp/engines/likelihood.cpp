@@ -118,9 +118,8 @@ Likelihood::Schedule Likelihood::schedule(std::vector<Index> ranks) const {
   Index room = 0;
   Index first = 0;
   for (const PackedRecords::Bucket& bucket : packed_.buckets()) {
-    const Index end = made.ranks.empty() ? bucket.end_rank
-                                         : std::ranges::lower_bound(made.ranks, bucket.end_rank) -
-                                               made.ranks.begin();
+    Index end = made.ranks.empty() ? bucket.end_rank : first;
+    while (end < std::ssize(made.ranks) && made.ranks[end] < bucket.end_rank) ++end;
     const Index work = block_work(bucket.shape);
     while (first < end) {
       if (room <= 0) {

@@ -2,7 +2,6 @@
 
 #include <algorithm>
 #include <bit>
-#include <unordered_map>
 #include <utility>
 
 #include "core/hashing.hpp"
@@ -89,24 +88,22 @@ Index table_size(const WalletLog& log, Index record, Index samples) {
 
 TablePlan plan_tables(const WalletLog& log, std::span<const Index> samples, Workers& workers) {
   TablePlan plan{std::vector<Index>(log.size()), find_originals(log, samples, workers)};
-  // Tables of one size lie together, so that the likelihood reads memory nearly in order.
-  std::unordered_map<Index, Index> next_of_size;
-  for (Index record = 0; record < log.size(); ++record) {
-    if (plan.original[record] != record) continue;
-    const Index size = plan.start[record] = table_size(log, record, samples[record]);
-    next_of_size[size] += size;
-  }
-  std::vector<std::pair<Index, Index>> totals(next_of_size.begin(), next_of_size.end());
-  std::ranges::sort(totals);
-  for (const auto& [size, total] : totals)
-    next_of_size[size] = std::exchange(plan.size, plan.size + total);
-  for (Index record = 0; record < log.size(); ++record) {
-    if (plan.original[record] == record) {
-      Index& next = next_of_size[plan.start[record]];
-      plan.start[record] = std::exchange(next, next + plan.start[record]);
-    } else {
-      plan.start[record] = plan.start[plan.original[record]];
+  workers.run_ranges(log.size(), kRecordsPerTask, [&](Index first, Index end) {
+    for (Index record = first; record < end; ++record) {
+      const bool is_copy = plan.original[record] != record;
+      plan.start[record] = is_copy ? 0 : table_size(log, record, samples[record]);
     }
+  });
+  // Small tables of one size lie together, so that the likelihood reads memory nearly in order.
+  constexpr Index kLarge = 1024;
+  std::vector<Index> next_of_size(kLarge + 1);
+  for (const Index size : plan.start) next_of_size[std::min(size, kLarge)] += size;
+  for (Index& next : next_of_size) next = std::exchange(plan.size, plan.size + next);
+  for (Index record = 0; record < log.size(); ++record) {
+    const Index size = plan.start[record];
+    Index& next = next_of_size[std::min(size, kLarge)];
+    plan.start[record] = size > 0 ? next : plan.start[plan.original[record]];
+    next += size;
   }
   plan.size += kernels::kMaxLanes;
   return plan;
@@ -137,10 +134,12 @@ void solve_tables(const WalletLog& log, std::span<const Index> samples, const Ta
     solvers[thread].solve(records, workers);
   });
 
-  for (Index record = 0; record < log.size(); ++record) {
-    if (plan.original[record] == record) continue;
-    std::ranges::copy(log.part(costs, plan.original[record]), log.part(costs, record).begin());
-  }
+  workers.run_ranges(log.size(), kRecordsPerTask, [&](Index first, Index end) {
+    for (Index record = first; record < end; ++record) {
+      if (plan.original[record] == record) continue;
+      std::ranges::copy(log.part(costs, plan.original[record]), log.part(costs, record).begin());
+    }
+  });
 }
 
 }  // namespace couponx

@@ -25,6 +25,16 @@ def from_the_reference(truth):
 
 
 @pytest.mark.parametrize("truth", [0, 0.05])
+def test_recovery_with_a_fitted_model(figure, truth):
+    """As an analyst would: nothing is known but the logs."""
+    logs = synthesized(truth)
+    found = cx.fit_sensitivity(*logs, cx.fit(cx.prepare(*logs)))
+    miss = abs(found.sensitivity - truth) / found.std_error
+    detail = f"found {found.sensitivity:.4f} ± {found.std_error:.4f}"
+    figure(f"Sensitivity {truth}, fitted model: miss", miss, " errors", at_most=3, detail=detail)
+
+
+@pytest.mark.parametrize("truth", [0, 0.05])
 @pytest.mark.parametrize("generator", [synthesized, from_the_reference])
 def test_recovery_without_a_table_of_travelers(benchmark, figure, generator, truth):
     logs = generator(truth)

@@ -32,6 +32,9 @@ add_compile_options(-Wall -Wextra -Wshadow -fno-math-errno)
 if(COUPONX_SANITIZE)
   add_compile_options(-fsanitize=${COUPONX_SANITIZE} -fno-sanitize-recover=all -g1)
   add_link_options(-fsanitize=${COUPONX_SANITIZE})
+  # These check every use of a temporary batch, and would take minutes to compile.
+  set(kernel_options -fno-sanitize-address-use-after-scope
+                     -fno-sanitize=null,alignment,object-size,pointer-overflow,vptr)
 endif()
 
 file(GLOB_RECURSE sources CONFIGURE_DEPENDS cpp/core/*.cpp cpp/engines/*.cpp cpp/bindings/*.cpp)
@@ -50,7 +53,7 @@ endforeach()
 function(add_kernel_target name)
   set(source cpp/kernels/targets/${name}.cpp)
   target_sources(_core PRIVATE ${source})
-  set_property(SOURCE ${source} PROPERTY COMPILE_OPTIONS -ffp-contract=fast ${ARGN})
+  set_property(SOURCE ${source} PROPERTY COMPILE_OPTIONS -ffp-contract=fast ${kernel_options} ${ARGN})
 endfunction()
 
 add_kernel_target(baseline)

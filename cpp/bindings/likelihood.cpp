@@ -105,7 +105,7 @@ std::pair<double, double> measures(const OwnedLikelihood& self, const py::object
 
 }  // namespace
 
-void bind_likelihood(py::module_ module) {
+void bind_likelihood(const py::module_& module) {
   using namespace py::literals;
   py::class_<OwnedLikelihood>(module, "Likelihood")
       .def(py::init(&create), "wallets"_a, py::kw_only(), "fare"_a, "chosen"_a, "samples"_a,

@@ -2,7 +2,7 @@
 
 namespace couponx::bindings {
 
-void bind_likelihood(pybind11::module_ module);
+void bind_likelihood(const pybind11::module_& module);
 void bind_machine(pybind11::module_ module);
 void bind_replay(pybind11::module_ module);
 void bind_simulation(pybind11::module_ module);

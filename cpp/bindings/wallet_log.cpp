@@ -29,16 +29,15 @@ void check_record(const WalletLog& log, Index record) {
 
 }  // namespace
 
-OwnedWalletLog::OwnedWalletLog(Array<Index> first_group, Array<Index> traveler, Array<Index> day,
-                               Array<double> value, Array<double> min_spend, Array<double> percent,
-                               Array<Index> days_left, Array<Index> count,
-                               Array<double> days_since_seen, Array<double> profiles)
+OwnedWalletLog::OwnedWalletLog(const Array<Index>& first_group, const Array<Index>& traveler,
+                               const Array<Index>& day, const Array<double>& value,
+                               const Array<double>& min_spend, const Array<double>& percent,
+                               const Array<Index>& days_left, const Array<Index>& count,
+                               const Array<double>& days_since_seen, const Array<double>& profiles)
     : log_{view(first_group), view(traveler),  view(day),   view(value),           view(min_spend),
            view(percent),     view(days_left), view(count), view(days_since_seen), view(profiles)},
-      arrays_(py::make_tuple(std::move(first_group), std::move(traveler), std::move(day),
-                             std::move(value), std::move(min_spend), std::move(percent),
-                             std::move(days_left), std::move(count), std::move(days_since_seen),
-                             std::move(profiles))) {
+      arrays_(py::make_tuple(first_group, traveler, day, value, min_spend, percent, days_left,
+                             count, days_since_seen, profiles)) {
   require(std::ssize(log_.first_group) == log_.size() + 1 && std::ssize(log_.day) == log_.size(),
           "the record columns differ in length");
   for (const std::size_t size : {log_.min_spend.size(), log_.percent.size(), log_.days_left.size(),

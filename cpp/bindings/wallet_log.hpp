@@ -8,10 +8,11 @@ namespace couponx::bindings {
 
 class OwnedWalletLog {
  public:
-  OwnedWalletLog(Array<Index> first_group, Array<Index> traveler, Array<Index> day,
-                 Array<double> value, Array<double> min_spend, Array<double> percent,
-                 Array<Index> days_left, Array<Index> count, Array<double> days_since_seen,
-                 Array<double> profiles);
+  OwnedWalletLog(const Array<Index>& first_group, const Array<Index>& traveler,
+                 const Array<Index>& day, const Array<double>& value,
+                 const Array<double>& min_spend, const Array<double>& percent,
+                 const Array<Index>& days_left, const Array<Index>& count,
+                 const Array<double>& days_since_seen, const Array<double>& profiles);
 
   [[nodiscard]] const WalletLog& log() const { return log_; }
   [[nodiscard]] Index groups() const { return std::ssize(log_.value); }

@@ -167,17 +167,17 @@ std::vector<double> Likelihood::sum(const Schedule& schedule, const Point& at,
     for (int lane = 0; lane < block.size(); ++lane) {
       weight.of[lane] = weights.empty() ? 1 : weights[packed_.record_at(block.rank(lane))];
     }
-    for (Index term = 0; term < terms; ++term) {
-      const Lanes found = block.term(term);
-      Lanes& so_far = task_sums[task * terms + term];
-      if (block.size() == kBlockRecords) {
-        for (int lane = 0; lane < kBlockRecords; ++lane)
+    const auto add = [&](int lanes) {
+      for (Index term = 0; term < terms; ++term) {
+        const Lanes found = block.term(term);
+        Lanes& so_far = task_sums[task * terms + term];
+        for (int lane = 0; lane < lanes; ++lane) {
           so_far.of[lane] += weight.of[lane] * found.of[lane];
-      } else {
-        for (int lane = 0; lane < block.size(); ++lane)
-          so_far.of[lane] += weight.of[lane] * found.of[lane];
+        }
       }
-    }
+    };
+    // A constant count lets the compiler vectorise the usual case.
+    block.size() == kBlockRecords ? add(kBlockRecords) : add(block.size());
   });
   std::vector<double> sums(terms);
   for (Index term = 0; term < terms; ++term) sums[term] = total(task_sums, term, terms);

@@ -37,8 +37,9 @@ double Sweep::count_states(WalletView wallet, States states) {
 
 void Sweep::start(WalletView wallet, const Traveler& traveler, States states, Index steps_per_day) {
   const double final_states = count_states(wallet, states);
-  if (final_states > kMaxStates)
+  if (final_states > kMaxStates) {
     throw std::length_error("the wallet is too large to solve exactly");
+  }
   const auto padded = static_cast<std::size_t>(final_states) + 2 * kMaxLanes;
   values_.resize(std::max(values_.size(), padded));
   holds_.resize(values_.size());

@@ -3,6 +3,9 @@
 from dataclasses import dataclass, replace
 from typing import Protocol, TypeAlias
 
+import numpy as np
+import pandas as pd
+
 from couponx import _checks, _limits
 from couponx._arrays import Floats
 from couponx._parameters import FIRST_COVARIATE
@@ -72,3 +75,13 @@ def as_model(given: object) -> Model:
 
 def checked_seed(seed: object) -> int:
     return _checks.whole("seed", seed, 0, 2**63)
+
+
+def joint_covariance(fit: object, model: Model, sensitivity_error: float) -> Floats:
+    """Of the parameters and the sensitivity. A bare model's parameters count as known."""
+    names = model._parameters.names
+    covariance = np.zeros((len(names) + 1, len(names) + 1))
+    if isinstance(estimated := getattr(fit, "covariance", None), pd.DataFrame):
+        covariance[:-1, :-1] = estimated.loc[names, names]
+    covariance[-1, -1] = sensitivity_error * sensitivity_error
+    return covariance

@@ -42,7 +42,7 @@ class Cohort:
         """From the arguments of `simulate` and `expect`."""
         if not isinstance(traveler, Traveler):
             table = read_cohort_table(model, traveler)
-            return cls.of_table(model, table, *_wallets_by_id(wallet, table["traveler_id"]))
+            return cls.of_table(model, table, *wallets_by_id(wallet, table["traveler_id"]))
         if isinstance(wallet, Mapping | pd.Series):
             raise InputError("wallets by traveler_id need a table of travelers, not one Traveler.")
         held = as_wallet(wallet)
@@ -103,7 +103,7 @@ def read_cohort_table(model: Model, source: Source) -> pd.DataFrame:
     return table
 
 
-def _wallets_by_id(given: Wallets, ids: "pd.Series[Any]") -> tuple[list[Wallet], Ints]:
+def wallets_by_id(given: Wallets, ids: "pd.Series[Any]") -> tuple[list[Wallet], Ints]:
     """The distinct wallets, and each traveler's place among them."""
     wallet_of = np.zeros(len(ids), np.int64)
     if not isinstance(given, Mapping | pd.Series):

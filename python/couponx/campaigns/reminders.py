@@ -1,6 +1,6 @@
 """What it would be worth to make travelers more aware of their coupons."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from statistics import NormalDist
 
@@ -12,18 +12,24 @@ from couponx._arrays import Floats
 from couponx._frozen import FrozenMap
 from couponx._parameters import covariate_of
 from couponx._progress import progress
-from couponx.campaigns._behaviour import EXACT_SUBSETS, Behaviour, ModelOrFit, as_model
+from couponx.campaigns._behaviour import (
+    EXACT_SUBSETS,
+    Behaviour,
+    ModelOrFit,
+    as_model,
+    joint_covariance,
+)
 from couponx.campaigns._cohort import Cohort, Travelers, Wallets
 from couponx.campaigns._printing import aligned, counted, shown
 from couponx.campaigns.simulation import checked_days, expected_means
 from couponx.errors import InputError
+from couponx.estimation.delta import delta_errors
+from couponx.estimation.result import check_level
 from couponx.model import Model
 from couponx.wallet import Covariates, Traveler
 
 _SCENARIOS = pd.Index(["as it is", "reminded", "fully aware"], name="scenario")
 _COUPON_TERMS = ("days_left", "face_value")
-# Slopes are central differences over this share of a standard error, or of the parameter if less.
-_STEP = 1e-3
 
 
 @dataclass(frozen=True, kw_only=True, repr=False)
@@ -94,8 +100,9 @@ def value_reminder(
     fit, model = model, as_model(model)
     behaviour = Behaviour.of(model, sensitivity)
     days = checked_days(days)
-    level = _checks.number("level", level, 0, 0.999_999, above=True)
-    covariance = _covariance(fit, model, _checks.number("sensitivity_error", sensitivity_error, 0))
+    level = check_level(level)
+    sensitivity_error = _checks.number("sensitivity_error", sensitivity_error, 0)
+    covariance = joint_covariance(fit, model, sensitivity_error)
     change = {"seen": True} if change is None else change
     _check_change(model, change)
     cohort = Cohort.of(model, wallet, traveler)
@@ -123,7 +130,7 @@ def value_reminder(
         estimate = totals(point)
         errors = np.full(estimate.shape, np.nan)
         if covariance.any():
-            errors = _delta_errors(lambda at: _added(totals(at)), point, covariance)
+            errors = delta_errors(lambda at: _added(totals(at)), point, covariance)
     table = _table(estimate, errors * NormalDist().inv_cdf((1 + level) / 2))
     row = table.iloc[1].to_dict()
     return ReminderValue(
@@ -166,35 +173,8 @@ def _changed(model: Model, cohort: Cohort, change: Covariates) -> Cohort:
     return replace(cohort, covariates=covariates, days_since_seen=since)
 
 
-def _covariance(fit: object, model: Model, sensitivity_error: float) -> Floats:
-    """Of the parameters and the sensitivity. A bare model's parameters count as known."""
-    names = model._parameters.names
-    covariance = np.zeros((len(names) + 1, len(names) + 1))
-    if isinstance(estimated := getattr(fit, "covariance", None), pd.DataFrame):
-        covariance[:-1, :-1] = estimated.loc[names, names]
-    covariance[-1, -1] = sensitivity_error * sensitivity_error
-    return covariance
-
-
 def _added(totals: Floats) -> Floats:
     return np.asarray(totals - totals[0])
-
-
-def _delta_errors(
-    function: Callable[[Floats], Floats], point: Floats, covariance: Floats
-) -> Floats:
-    """NaN for a result that moves with a parameter whose variance is not known."""
-    uncertain = np.flatnonzero(np.diag(covariance))
-    slopes = []
-    for place in uncertain:
-        step = np.zeros(len(point))
-        step[place] = _STEP * np.fmin(np.sqrt(abs(covariance[place, place])), 1 + abs(point[place]))
-        slopes.append((function(point + step) - function(point - step)) / (2 * step[place]))
-    gradient = np.stack(slopes, axis=-1)
-    covariance = covariance[np.ix_(uncertain, uncertain)]
-    known = np.where(np.isfinite(covariance), covariance, 0)
-    errors = np.sqrt(np.maximum(np.einsum("...i,ij,...j", gradient, known, gradient), 0))
-    return np.where(gradient[..., ~np.isfinite(np.diag(covariance))].any(axis=-1), np.nan, errors)
 
 
 def _table(totals: Floats, margins: Floats) -> pd.DataFrame:

@@ -92,7 +92,7 @@ def build_shard(
         records = Records(
             travelers[present].reset_index(drop=True),
             _orders(logs, screened, kept, (np.cumsum(present) - 1)[traveler], replayed["chosen"]),
-            _groups(replayed, travelers["log_fare_mean"].to_numpy()[traveler]),
+            group_table(replayed, travelers["log_fare_mean"].to_numpy()[traveler]),
             starts(replayed["group_count"]),
             _order_covariates(logs, kept, listed[traveler], shared.levels),
             _group_covariates(logs, replayed, encoded(coupon_covariates, shared.levels)),
@@ -162,7 +162,7 @@ def _orders(
     return pd.DataFrame(columns, copy=False)
 
 
-def _groups(replayed: "Replayed", log_fare_mean: np.ndarray) -> pd.DataFrame:
+def group_table(replayed: "Replayed", log_fare_mean: np.ndarray) -> pd.DataFrame:
     groups = replayed["groups"]
     face_value = groups["value"]
     if (uncapped := (face_value == _limits.MAX_AMOUNT) & (groups["percent"] < 100)).any():

@@ -11,8 +11,8 @@ import numpy as np
 from couponx._arrays import Floats
 from couponx._parameters import FIRST_COVARIATE, NON_NEGATIVE
 from couponx.campaigns._behaviour import Behaviour
-from couponx.campaigns.reminders import _delta_errors
 from couponx.data.choices import Choices
+from couponx.estimation.delta import delta_errors
 from couponx.estimation.result import Fit
 from couponx.reporting._unused import Expired
 
@@ -100,7 +100,7 @@ def _estimate(
         coefficients = fit.model._parameters.coefficients(params)
         return np.array([figure(replace(fitted, coefficients=coefficients))])
 
-    error = _delta_errors(at, fit.model._vector, covariance)[0]
+    error = delta_errors(at, fit.model._vector, covariance)[0]
     reach = _Z * error * most / (value * (most - value))
     low, high = most * expit(logit(value / most) + np.array([-reach, reach]))
     return Estimate(value, None if math.isnan(reach) else (low, high))

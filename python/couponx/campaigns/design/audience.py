@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from couponx._arrays import Ints
-from couponx.campaigns._cohort import Wallets, _wallets_by_id, read_cohort_table
+from couponx.campaigns._cohort import Wallets, read_cohort_table, wallets_by_id
 from couponx.data.logs import PROFILE_RANGES, Source
 from couponx.data.options import LogOptions
 from couponx.data.reading.reader import read_table
@@ -41,7 +41,7 @@ class Audience:
         table = read_cohort_table(model, travelers)
         if isinstance(travelers, str | os.PathLike):
             _require_no_repeats(travelers, len(table))
-        distinct, held = _wallets_by_id(() if wallets is None else wallets, table["traveler_id"])
+        distinct, held = wallets_by_id(() if wallets is None else wallets, table["traveler_id"])
         covariates = table.drop(columns=["traveler_id", *PROFILE_RANGES])
         family = _labels(held, *(column for _, column in covariates.items()))
         kind_of = _labels(family, *(table[name] for name in PROFILE_RANGES))

@@ -13,7 +13,13 @@ from couponx._arrays import Floats, Ints
 from couponx._memory import resolve_budget
 from couponx._threads import resolve_threads
 from couponx.campaigns import _sizing
-from couponx.campaigns._behaviour import EXACT_SUBSETS, Behaviour, ModelOrFit, as_model
+from couponx.campaigns._behaviour import (
+    EXACT_SUBSETS,
+    Behaviour,
+    ModelOrFit,
+    as_model,
+    joint_covariance,
+)
 from couponx.campaigns._cohort import Wallets
 from couponx.campaigns.design.audience import Audience
 from couponx.campaigns.design.effects import COST, SIMULATED_RUNS, TRIPS, Effects
@@ -23,7 +29,6 @@ from couponx.campaigns.design.relaxation import Knapsack, Ladder, total
 from couponx.campaigns.design.result import Plan
 from couponx.campaigns.design.search import best_plan, within_budget
 from couponx.campaigns.design.uncertainty import total_errors
-from couponx.campaigns.reminders import _covariance
 from couponx.campaigns.sensitivity.result import Sensitivity
 from couponx.campaigns.simulation import checked_days
 from couponx.data.logs import Source
@@ -97,7 +102,7 @@ def design_campaign(
     by_traveler = added[audience.kind_of, options]
     trips, cost = total(taken, added[..., TRIPS]), total(taken, added[..., COST])
     totals = mix @ [trips, cost]
-    covariance = _covariance(fit, model, estimate.std_error if estimate else 0)
+    covariance = joint_covariance(fit, model, estimate.std_error if estimate else 0)
     reach = total_errors(effects, audience, options, by_traveler, covariance, mix)
     reach *= NormalDist().inv_cdf((1 + level) / 2)
     intervals = list(zip((totals - reach).tolist(), (totals + reach).tolist(), strict=True))

@@ -7,7 +7,7 @@ import numpy as np
 from couponx._arrays import Floats, Ints
 from couponx.campaigns.design.audience import Audience
 from couponx.campaigns.design.effects import Effects
-from couponx.campaigns.reminders import _delta_errors
+from couponx.estimation.delta import delta_errors
 
 # Slopes, relative to the totals, are found on about this many of the travelers with an offer.
 _SAMPLE = 500
@@ -45,4 +45,4 @@ def total_errors(
         return np.asarray(mix @ (scale * moved.sum(axis=(0, 1))))
 
     point = np.append(effects.model.params, effects.behaviour.sensitivity)
-    return _delta_errors(totals, point, covariance)
+    return delta_errors(totals, point, covariance)

@@ -12,7 +12,7 @@ from couponx._core.tables import WalletLog
 from couponx.campaigns._behaviour import Behaviour
 from couponx.campaigns.sensitivity.covariates import CovariateTerms
 from couponx.campaigns.sensitivity.panel import Panel
-from couponx.data.building import _groups
+from couponx.data.building import group_table
 from couponx.data.replay import replay
 from couponx.data.sorted_logs import starts
 
@@ -57,7 +57,7 @@ def daily_wallets(
     redemptions = redemptions[kept] - redemptions[np.searchsorted(traveler, traveler[kept])]
     traveler, day = traveler[kept], day[kept] - panel.first_day
 
-    groups = _groups(replayed, profiles[traveler, 1])
+    groups = group_table(replayed, profiles[traveler, 1])
     by_record = terms.by_traveler[panel.members][traveler]
     by_record = by_record + behaviour.logit_per_redemption * redemptions
     covariates = np.repeat(by_record, replayed["group_count"])

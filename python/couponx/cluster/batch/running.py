@@ -16,7 +16,7 @@ from couponx.cluster.batch import launching
 from couponx.cluster.batch.jobs import Job, data_digest, digest, jobs_of
 from couponx.cluster.batch.plan import Plan, read_plan
 from couponx.cluster.batch.result import Batch, batch_of
-from couponx.cluster.batch.scheduling import Session
+from couponx.cluster.batch.scheduling import Dispatcher
 from couponx.cluster.batch.segments import segments_of
 from couponx.cluster.batch.store import Outcome, Store
 from couponx.errors import InputError
@@ -57,22 +57,22 @@ def run_batch(
     with store.claimed(), ExitStack() as stack:
 
         @cache
-        def session() -> Session:
+        def dispatcher() -> Dispatcher:
             """No cluster is started, and no log is read, if nothing is missing."""
-            return Session.on(stack.enter_context(cluster()), plan, data, patience)
+            return Dispatcher.on(stack.enter_context(cluster()), plan, data, patience)
 
-        batch = _run(plan, data, store, session, script)
+        batch = _run(plan, data, store, dispatcher, script)
     if batch.report is not None:
         batch.report.warn()
     return batch
 
 
 def _run(
-    plan: Plan, data: str, store: Store, session: Callable[[], Session], script: str | None
+    plan: Plan, data: str, store: Store, dispatcher: Callable[[], Dispatcher], script: str | None
 ) -> Batch:
     key = _survey_key(plan, data)
     if (survey := store.survey(key)) is None:
-        survey = session().survey()
+        survey = dispatcher().survey()
         store.save_survey(key, *survey)
     segments, report = survey
     jobs = list(jobs_of(plan, data, segments))
@@ -80,7 +80,7 @@ def _run(
     if missing := [job for job in jobs if job not in outcomes]:
         store.save_tables({})
         with progress("Running jobs") as show:
-            for job, outcome in session().run(missing, outcomes):
+            for job, outcome in dispatcher().run(missing, outcomes):
                 store.save(job, outcome)
                 outcomes[job] = outcome
                 show(len(outcomes) / len(jobs))

@@ -26,7 +26,7 @@ _RESUME = "Finished jobs are saved; run the batch again for the rest."
 
 
 @dataclass(frozen=True)
-class Session:
+class Dispatcher:
     """A cluster on which the logs are read once. `patience` is how long it may have no worker."""
 
     client: Client
@@ -35,7 +35,7 @@ class Session:
     study: Pending
 
     @classmethod
-    def on(cls, client: Client, plan: Plan, data: str, patience: float) -> "Session":
+    def on(cls, client: Client, plan: Plan, data: str, patience: float) -> "Dispatcher":
         return cls(client, plan, patience, _submit(client, partial(tasks.read, plan, data)))
 
     def survey(self) -> tuple[list[Segment], Report]:

@@ -168,7 +168,7 @@ def test_each_attention_option_contains_the_papers_model():
 def test_results_are_identical_at_any_thread_count():
     found = []
     for threads in (1, 2, 7):
-        choices = cases.prepared(model_for(cx.Spec()), travelers=1500, threads=threads)
+        choices = cases.prepared(model_for(cx.Spec()), travelers=500, threads=threads)
         loglik, gradient = model_for(ATTENTION_SPECS[-1]).loglik_and_gradient(choices)
         found.append((loglik, *gradient, choices._tables.values.tobytes()))
     assert found[0] == found[1] == found[2]

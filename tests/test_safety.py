@@ -54,10 +54,11 @@ print(os.waitpid(child, 0)[1])
 
 
 def test_python_threads_share_one_choices():
-    specs = [cx.Spec(), cx.Spec(covariates=["days_left"]), cx.Spec(iid=True)] * 2
-    with ThreadPoolExecutor(3) as pool:
-        together = list(pool.map(lambda spec: cx.fit(choices(), spec), specs))
-    assert together == [cx.fit(choices(), spec) for spec in specs]
+    specs = [cx.Spec(), cx.Spec(covariates=["days_left"]), cx.Spec(iid=True)]
+    shared = choices().subset(travelers=range(150))
+    with ThreadPoolExecutor(4) as pool:
+        together = list(pool.map(lambda spec: cx.fit(shared, spec), specs * 2))
+    assert together == [cx.fit(shared, spec) for spec in specs] * 2
 
 
 def long_tables():

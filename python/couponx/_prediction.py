@@ -37,7 +37,9 @@ def wallet_probabilities(
         threads=1,
     )
     probabilities = np.concatenate(kernel.predict(spec, coefficients, 1))
-    return pd.Series(probabilities, index=[NO_COUPON, *map(repr, wallet)], name="probability")
+    # pandas takes longer to infer a string index than the core takes to solve a small wallet.
+    options = pd.Index([NO_COUPON, *wallet._labels], dtype=object)
+    return pd.Series(probabilities, options, name="probability", copy=False)
 
 
 def option_table(terms: ShardTerms, coefficients: Floats, choices: Choices) -> pd.DataFrame:

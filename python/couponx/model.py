@@ -135,7 +135,7 @@ class Model:
 
     def _covariate_values(self, wallet: Wallet, traveler: Traveler) -> Floats:
         """A row for each group and a column for each encoded covariate."""
-        rows = [self._group_covariates(group, traveler) for group in wallet]
+        rows = [self._group_covariates(g, traveler) for g in wallet if self.spec.covariates]
         return np.array(rows, dtype=np.float64).reshape(len(wallet), len(self._parameters.columns))
 
     def _group_covariates(self, group: Coupon, traveler: Traveler) -> list[float]:

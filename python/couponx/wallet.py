@@ -126,6 +126,10 @@ class Wallet(Sequence[Coupon]):
         rows = [(*group._key, group.count) for group in self]
         return np.array(rows, dtype=np.float64).reshape(-1, 5)
 
+    @cached_property
+    def _labels(self) -> tuple[str, ...]:
+        return tuple(map(repr, self))
+
     @property
     def _days_since_seen(self) -> Floats:
         """−1 for a group never seen."""

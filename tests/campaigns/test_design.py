@@ -263,3 +263,15 @@ def test_the_plot_shows_the_curve_and_the_plan():
     curve, point = plan.plot().axes[0].lines
     np.testing.assert_array_equal(curve.get_xydata(), plan.curve[: len(curve.get_xdata())])
     assert point.get_xydata().tolist() == [[plan.cost, plan.extra_trips]]
+
+
+def test_the_plot_draws_or_counts_every_offer_for_all():
+    offers = {"small": [cx.Coupon(1, 3)], "large": [cx.Coupon(30, 30, count=4)]}
+    costs = design(offers=offers).same_offer["cost"]
+    for budget, drawn, label in (
+        (costs.max(), 2, "One offer for all"),
+        (costs.min(), 1, "One offer for all (1 more to the right)"),
+    ):
+        (ax,) = design(offers=offers, budget=budget).plot().axes
+        (points,) = (drawing for drawing in ax.collections if drawing.get_label() == label)
+        assert len(points.get_offsets()) == drawn

@@ -1,5 +1,6 @@
 """What a campaign's budget buys."""
 
+import math
 from typing import TYPE_CHECKING
 
 from couponx.reporting._canvas import COLORS, GREY, MARKERS, canvas, say_empty
@@ -20,10 +21,11 @@ def plot_budget_curve(plan: "Plan", ax: "Axes | None" = None) -> "Figure":
     if len(curve) < 2:
         say_empty(ax, "No offer is worth giving.")
         return figure
-    if plan.cost > 0:
-        curve = curve.iloc[: (curve["budget"] < _REACH * plan.cost).sum() + 1]
+    reach = _REACH * plan.cost if plan.cost > 0 else math.inf
+    curve = curve.iloc[: (curve["budget"] < reach).sum() + 1]
     ax.plot(curve["budget"], curve["extra_trips"], color=COLORS[0], label="Best for each budget")
-    same = plan.same_offer[plan.same_offer["cost"] <= curve["budget"].max() * (1 + 1e-9)]
+    same = plan.same_offer[plan.same_offer["cost"] <= max(reach, curve["budget"].max())]
+    beyond = len(plan.same_offer) - len(same)
     if len(same):
         ax.scatter(
             same["cost"],
@@ -31,7 +33,7 @@ def plot_budget_curve(plan: "Plan", ax: "Axes | None" = None) -> "Figure":
             16,
             GREY,
             marker=MARKERS[2],
-            label="One offer for all",
+            label="One offer for all" + (f" ({beyond} more to the right)" if beyond else ""),
         )
     low, high = plan.extra_trips_interval
     has_interval = high > low

@@ -1,4 +1,5 @@
 import re
+import shutil
 import sys
 from collections import defaultdict
 from dataclasses import replace
@@ -108,6 +109,13 @@ class TestContent:
         assert main(["report", *files, "--fit", saved, "--out", str(again)]) == 0
         assert "aware_days_left" in Page(path).text
         assert Page(again).text == Page(path).text
+
+    def test_the_command_calls_only_marked_logs_synthetic(self, path, files, tmp_path):
+        assert main(["report", *files, "--out", str(path)]) == 0
+        assert "Coupon report (synthetic logs)" in Page(path).text
+        unmarked = [shutil.copy(file, tmp_path) for file in files]
+        assert main(["report", *unmarked, "--out", str(path)]) == 0
+        assert "synthetic" not in Page(path).text
 
 
 def test_the_command_refuses_what_it_would_ignore(files, choices, tmp_path, capsys):

@@ -22,6 +22,7 @@ from couponx.campaigns._behaviour import (
 )
 from couponx.errors import InputError
 
+_MARK = "SYNTHETIC.txt"
 _FIRST_DATE = np.datetime64("2024-01-01T00:00:00")
 _DAY = 86_400
 _FIRST_ORDER_SECOND = 6 * 3_600
@@ -53,7 +54,7 @@ class SyntheticLogs:
         """
         target = as_path(folder)
         paths = {name: target / f"{name}.csv" for name in ("orders", "coupons", "travelers")}
-        mark = target / "SYNTHETIC.txt"
+        mark = target / _MARK
         for path in paths.values():
             if path.exists() and not mark.exists():
                 raise InputError(f"{path} exists and may hold real logs; choose another folder.")
@@ -66,6 +67,11 @@ class SyntheticLogs:
         write_text(mark, f"{self}. Saving synthetic logs here again replaces them.\n")
         for name, path in paths.items():
             write_csv(path, getattr(self, name))
+
+
+def is_synthetic(log: PathLike) -> bool:
+    """Whether the log lies in a folder that `save` has marked."""
+    return (as_path(log).parent / _MARK).exists()
 
 
 def synthesize(

@@ -3,6 +3,7 @@
 import argparse
 
 from couponx import Fit, InputError, fit, load
+from couponx.campaigns.synthetic import is_synthetic
 from couponx.cli.arguments import Commands, add_command, add_spec_arguments, spec_of
 from couponx.cli.fitting import (
     add_fit_arguments,
@@ -41,7 +42,8 @@ def run(args: argparse.Namespace) -> None:
         refuse_options(args, "with --fit", add_spec_arguments, add_fit_arguments)
         fitted = _saved_fit(args.fit)
         choices = choices_of(args, *fitted.spec.covariates)
-    write_report(args.out, choices, fitted, title=args.title, sensitivity=args.sensitivity)
+    title = f"{args.title} (synthetic logs)" if is_synthetic(args.orders) else args.title
+    write_report(args.out, choices, fitted, title=title, sensitivity=args.sensitivity)
     print(f"Wrote {args.out}.")
     for warning in fitted.warnings:
         print(f"Warning: {warning}")

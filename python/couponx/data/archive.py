@@ -14,9 +14,10 @@ from couponx._core import __version__
 from couponx._files import PathLike, atomic_path, check_header
 from couponx._frozen import FrozenMap
 from couponx._tables import Tables
-from couponx.data.reading.zones import tzinfo_of, zone_name
+from couponx.data.reading.zones import as_datetimes, zone_name
 from couponx.data.records import Records
 from couponx.data.report import Report
+from couponx.data.sorted_logs import micros
 from couponx.errors import InputError
 
 _FORMAT = "couponx-choices"
@@ -73,7 +74,7 @@ def _frame(archive: zipfile.ZipFile, name: str) -> pd.DataFrame:
     frame = pd.read_parquet(pa.BufferReader(archive.read(f"{name}.parquet")))
     # Under pandas 2 the zones come back as pytz's, which do not equal those that were saved.
     for column in frame.select_dtypes("datetimetz"):
-        frame[column] = frame[column].dt.tz_convert(tzinfo_of(zone_name(frame[column].dt.tz)))
+        frame[column] = as_datetimes(micros(frame[column]), zone_name(frame[column].dt.tz))
     return frame
 
 

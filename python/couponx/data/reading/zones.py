@@ -51,7 +51,7 @@ def clock_of(
 
 def as_datetimes(instants: Ints, zone: str | None) -> pd.DatetimeIndex:
     times = pd.DatetimeIndex(instants.view("M8[us]"), copy=False)
-    return times if zone is None else times.tz_localize("UTC").tz_convert(tzinfo_of(zone))
+    return times if zone is None else times.tz_localize("UTC").tz_convert(_tzinfo(zone))
 
 
 def wall_clock(instants: Ints, zone: str | None) -> Ints:
@@ -65,12 +65,12 @@ def instants_of(clock: Ints, zone: str | None) -> Ints:
     if zone is None or zone == "UTC":
         return clock
     zoned = as_datetimes(clock, None).tz_localize(
-        tzinfo_of(zone), ambiguous=np.ones(len(clock), dtype=bool), nonexistent="shift_forward"
+        _tzinfo(zone), ambiguous=np.ones(len(clock), dtype=bool), nonexistent="shift_forward"
     )
     return zoned.tz_convert(None).to_numpy().view(np.int64)
 
 
-def tzinfo_of(name: str) -> datetime.tzinfo:
+def _tzinfo(name: str) -> datetime.tzinfo:
     if name == "UTC":
         return datetime.UTC
     if name[0] in "+-":

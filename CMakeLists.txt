@@ -37,7 +37,8 @@ if(COUPONX_SANITIZE)
                      -fno-sanitize=null,alignment,object-size,pointer-overflow,vptr)
 endif()
 
-file(GLOB_RECURSE sources CONFIGURE_DEPENDS cpp/core/*.cpp cpp/engines/*.cpp cpp/bindings/*.cpp)
+file(GLOB_RECURSE sources CONFIGURE_DEPENDS cpp/*.cpp)
+list(FILTER sources EXCLUDE REGEX "/cpp/(kernels|tests)/")
 pybind11_add_module(_core NO_EXTRAS ${sources} cpp/kernels/dispatch.cpp)
 
 # Headers take most of the time to compile, so each folder is one translation unit.

@@ -10,7 +10,7 @@ import pytest
 
 import couponx as cx
 from bench.workload import MAX_SUBSETS, best_times, paper_sized_logs
-from couponx import _formats
+from couponx.support import formats
 
 FIGURES = []
 
@@ -82,4 +82,4 @@ def pytest_terminal_summary(terminalreporter):
     if FIGURES:
         table = pd.DataFrame(FIGURES, columns=["work", "measured", "target", "", "detail"])
         terminalreporter.section("summary")
-        terminalreporter.write_line(_formats.as_text(table))
+        terminalreporter.write_line(formats.as_text(table))

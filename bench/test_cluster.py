@@ -41,7 +41,8 @@ with Client({address!r}) as client:
     )
     fit, fitting = measured(lambda: cx.fit(choices))
     _, evaluating = measured(lambda: [fit.model.loglik_and_gradient(choices) for _ in range(5)])
-    held = sum(client.nbytes([shard.key for shard in choices._shards], summary=False).values())
+    shards = source_of(choices).shards
+    held = sum(client.nbytes([shard.key for shard in shards], summary=False).values())
 found = dict(
     records=fit.records, iterations=fit.iterations, converged=fit.converged, held=held,
     params=fit.params.to_dict(), preparing=preparing, fitting=fitting, evaluating=evaluating,

@@ -5,7 +5,7 @@ import os
 import numpy as np
 
 import couponx as cx
-from couponx.model import PAPER_ESTIMATES
+from couponx.choice_model.model import PAPER_ESTIMATES
 
 TRAVELERS = int(os.environ.get("COUPONX_BENCH_TRAVELERS", "100000"))
 MODEL = cx.Model(cx.Spec(), PAPER_ESTIMATES)

@@ -13,8 +13,9 @@ import xlogit
 import couponx as cx
 from bench.baselines import jax_adam, jax_classes, jax_likelihood, numba_tables
 from bench.workload import MAX_SUBSETS, MODEL, best_times
-from couponx._tables import solve_tables
-from couponx._threads import default_threads
+from couponx.choices.prepared import local_shard
+from couponx.choices.value_tables import solve_tables
+from couponx.support.threads import default_threads
 
 
 def linear(params):
@@ -24,7 +25,11 @@ def linear(params):
 
 @pytest.fixture(scope="module")
 def buckets(choices):
-    return jax_likelihood.bucketed(choices._records, choices._tables.start, choices._tables.values)
+    return jax_likelihood.bucketed(
+        local_shard(choices).records,
+        local_shard(choices).tables.start,
+        local_shard(choices).tables.values,
+    )
 
 
 def test_dataframes_to_fit(logs, choices, figure):
@@ -36,7 +41,9 @@ def test_dataframes_to_fit(logs, choices, figure):
     (before,) = best_times(ours, rounds=2)
     jax.clear_caches()
     started = time.perf_counter()
-    buckets = jax_likelihood.bucketed(choices._records, *numba_tables.solve(choices._records))
+    buckets = jax_likelihood.bucketed(
+        local_shard(choices).records, *numba_tables.solve(local_shard(choices).records)
+    )
     estimates, errors = jax_likelihood.fit(jax_classes.by_class(buckets), len(choices))
     theirs = time.perf_counter() - started
     taken = min(before, *best_times(ours, rounds=2))
@@ -69,13 +76,19 @@ def test_likelihood_and_gradient(choices, buckets, race):
 
 def test_value_tables(choices, race):
     numba.set_num_threads(default_threads())
-    start, theirs = numba_tables.solve(choices._records)
-    place = np.repeat(choices._tables.start - start[:-1], np.diff(start)) + np.arange(start[-1])
-    np.testing.assert_allclose(choices._tables.values[place], theirs, rtol=0, atol=1e-8)
+    start, theirs = numba_tables.solve(local_shard(choices).records)
+    place = np.repeat(local_shard(choices).tables.start - start[:-1], np.diff(start)) + np.arange(
+        start[-1]
+    )
+    np.testing.assert_allclose(local_shard(choices).tables.values[place], theirs, rtol=0, atol=1e-8)
     race(
         "Value tables, against Numba",
-        lambda: solve_tables(choices._wallets, choices._tables.samples, threads=default_threads()),
-        lambda: numba_tables.solve(choices._records),
+        lambda: solve_tables(
+            local_shard(choices).wallets,
+            local_shard(choices).tables.samples,
+            threads=default_threads(),
+        ),
+        lambda: numba_tables.solve(local_shard(choices).records),
         rounds=3,
         at_least=5,
     )

@@ -8,14 +8,15 @@ import numpy as np
 import couponx as cx
 from bench.workload import MODEL, best_times
 from couponx._core import machine
-from couponx._tables import solve_tables
-from couponx._threads import default_threads
+from couponx.choices.prepared import choices_from, local_shard
+from couponx.choices.value_tables import solve_tables
+from couponx.support.threads import default_threads
 
 
 def kernels(choices):
     return {
         "Value tables": lambda n: solve_tables(
-            choices._wallets, choices._tables.samples, threads=n
+            local_shard(choices).wallets, local_shard(choices).tables.samples, threads=n
         ),
         "Likelihood": lambda n: MODEL.loglik_and_gradient(choices, threads=n),
     }
@@ -36,8 +37,8 @@ def test_instruction_sets(choices, figure):
         work(threads)
         machine.use_instruction_set(widest)
 
-    tables = choices._tables.values
-    rows = np.ones(4 * len(choices._records.groups) + len(choices))
+    tables = local_shard(choices).tables.values
+    rows = np.ones(4 * len(local_shard(choices).records.groups) + len(choices))
     parts = [*np.array_split(tables, threads), *np.array_split(rows, threads)]
     with ThreadPoolExecutor(threads) as pool:
         floors = best_times(
@@ -65,7 +66,7 @@ def test_all_attention_options_together(choices, figure):
     }
     rich = cx.Model(spec, dict(MODEL.params) | extra)
     # Each keeps its own packing of the records.
-    other = cx.Choices(choices._records, choices._tables, choices.report)
+    other = choices_from(local_shard(choices).records, local_shard(choices).tables, choices.report)
     plain, full = best_times(
         partial(MODEL.loglik_and_gradient, choices),
         partial(rich.loglik_and_gradient, other),

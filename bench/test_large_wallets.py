@@ -13,11 +13,12 @@ import pytest
 
 import couponx as cx
 from bench.workload import MODEL, best_times, in_fresh_process
-from couponx.data.building import build_records
-from couponx.data.choices import wallet_log
-from couponx.data.logs import read_logs
-from couponx.data.options import LogOptions
-from couponx.data.preparation import TableLimits, solve_records
+from couponx.choices.preparation import TableLimits, solve_records
+from couponx.choices.prepared import local_shard
+from couponx.choices.shard import wallet_log
+from couponx.logs.building import build_records
+from couponx.logs.tables import read_logs
+from couponx.reading.options import LogOptions
 
 WALLETS = int(os.environ.get("COUPONX_BENCH_WALLETS", "200"))
 EXACT = 2**20
@@ -218,7 +219,7 @@ def test_where_exact_stops_being_cheaper(figure, bits):
         for _ in range(10):
             MODEL.loglik_and_gradient(choices)
         times.append((solved - started + 10 * (time.process_time() - solved)) / len(choices))
-        sizes.append(choices._tables.values.nbytes / len(choices))
+        sizes.append(local_shard(choices).tables.values.nbytes / len(choices))
     detail = f"{times[1] * 1e3:.0f} ms, {sizes[1] / 1e3:.0f} kB against "
     detail += f"{times[0] * 1e3:.0f} ms, {sizes[0] / 1e3:.0f} kB"
     figure(f"2^{bits} sub-wallets: exact over approximate", times[1] / times[0], "×", detail=detail)

@@ -13,9 +13,9 @@ import pytest
 from pyarrow import csv
 
 from bench.workload import best_times
-from couponx.data.building import build_records
-from couponx.data.logs import read_logs
-from couponx.data.options import LogOptions
+from couponx.logs.building import build_records
+from couponx.logs.tables import read_logs
+from couponx.reading.options import LogOptions
 
 ORDERS = int(os.environ.get("COUPONX_BENCH_ORDERS", "500000"))
 OPTIONS = LogOptions()

@@ -8,7 +8,7 @@ import os
 import pytest
 
 import couponx as cx
-from couponx.model import PAPER_ESTIMATES
+from couponx.choice_model.model import PAPER_ESTIMATES
 from tests.reference.trip_logs import draw_logs
 
 TRAVELERS = int(os.environ.get("COUPONX_BENCH_TRAVELERS", "12000"))

@@ -16,8 +16,9 @@ import pytest
 import couponx as cx
 from bench.baselines import numba_simulator
 from bench.workload import best_times
-from couponx._threads import default_threads
-from tests.campaigns.cases import PAPER_WALLET, model_of
+from couponx.domain.wallet import profile_of
+from couponx.support.threads import default_threads
+from tests.simulation.cases import PAPER_WALLET, model_of
 
 RUNS = int(os.environ.get("COUPONX_BENCH_RUNS", "250000"))
 DAYS = 30
@@ -67,7 +68,7 @@ def numba_experiment():
         logit = params.get("aware_intercept", math.inf) + params.get("aware_seen", 0)
         choice = 1 / (1 + math.exp(-logit)), params["precision"], params["future_weight"]
         return numba_simulator.simulate(
-            tables[traveler], wallet, strides, traveler._profile, choice, beta, RUNS, screen
+            tables[traveler], wallet, strides, profile_of(traveler), choice, beta, RUNS, screen
         )
 
     return lambda screen: [run_case(*case, screen) for case in CASES]

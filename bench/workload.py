@@ -7,7 +7,7 @@ import time
 from pathlib import Path
 
 import couponx as cx
-from couponx.model import PAPER_ESTIMATES
+from couponx.choice_model.model import PAPER_ESTIMATES
 
 MODEL = cx.Model(cx.Spec(), PAPER_ESTIMATES)
 MAX_SUBSETS = 1024

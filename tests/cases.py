@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 import couponx as cx
+from couponx.choices.prepared import local_shard
 
 EXPECTED = json.loads((Path(__file__).parent / "expected.json").read_text())
 
@@ -116,7 +117,11 @@ def records_of(choices):
     """Each record as (wallet, traveler, fare, option taken), from the public tables."""
     options = model_for(cx.Spec(unaware=False)).predict(choices)
     options["days_since_seen"] = 0.0
-    since = choices._records.groups["days_since_seen"].where(choices._records.groups["seen"], 0)
+    since = (
+        local_shard(choices)
+        .records.groups["days_since_seen"]
+        .where(local_shard(choices).records.groups["seen"], 0)
+    )
     options.loc[options["option"] > 0, "days_since_seen"] = since.to_numpy(float)
     terms = ["value", "days_left", "count", "seen", "min_spend", "percent", "days_since_seen"]
     by_record = options.groupby((options["option"] == 0).cumsum())

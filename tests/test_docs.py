@@ -12,8 +12,8 @@ from pathlib import Path
 import pytest
 
 import couponx as cx
+from couponx.choice_model.model import PAPER_ESTIMATES
 from couponx.cli import main
-from couponx.model import PAPER_ESTIMATES
 
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]

@@ -14,7 +14,7 @@ from functools import cache
 import pytest
 
 import couponx as cx
-from couponx import _threads
+from couponx.support import threads as thread_limits
 from tests import cases
 
 MODEL = cases.model_for(cx.Spec())
@@ -100,7 +100,7 @@ def eight_cores(monkeypatch):
     for name in ("COUPONX_THREADS", "SLURM_CPUS_PER_TASK", "OMP_NUM_THREADS"):
         monkeypatch.delenv(name, raising=False)
     monkeypatch.setattr(os, "sched_getaffinity", lambda _: set(range(8)), raising=False)
-    monkeypatch.setattr(_threads, "_QUOTA", None)
+    monkeypatch.setattr(thread_limits, "_QUOTA", None)
     return monkeypatch
 
 
@@ -117,10 +117,10 @@ def eight_cores(monkeypatch):
     ],
 )
 def test_default_thread_count(eight_cores, variables, quota, expected):
-    eight_cores.setattr(_threads, "_QUOTA", quota)
+    eight_cores.setattr(thread_limits, "_QUOTA", quota)
     for name, value in variables.items():
         eight_cores.setenv(name, value)
-    assert _threads.default_threads() == expected
+    assert thread_limits.default_threads() == expected
 
 
 @pytest.mark.parametrize(
@@ -142,7 +142,7 @@ def test_cgroup_quota(tmp_path, membership, files, expected):
     for name, text in contents.items():
         (tmp_path / name).parent.mkdir(parents=True, exist_ok=True)
         (tmp_path / name).write_text(text)
-    assert _threads.cgroup_quota(tmp_path) == expected
+    assert thread_limits.cgroup_quota(tmp_path) == expected
 
 
 def test_a_setting_narrows_the_instruction_set_and_import_stays_light():

@@ -4,8 +4,8 @@
 #include <vector>
 
 #include "bindings/wallets.hpp"
-#include "engines/simulation/campaign.hpp"
 #include "kernels/likelihood_block.hpp"
+#include "simulation/campaign.hpp"
 
 namespace couponx::bindings {
 

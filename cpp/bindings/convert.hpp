@@ -10,7 +10,7 @@
 #include <utility>
 #include <vector>
 
-#include "core/threads.hpp"
+#include "base/threads.hpp"
 
 namespace couponx::bindings {
 

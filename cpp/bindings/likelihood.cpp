@@ -1,10 +1,10 @@
-#include "engines/likelihood.hpp"
+#include "likelihood/likelihood.hpp"
 
 #include <pybind11/stl.h>
 
 #include "bindings/wallet_log.hpp"
 #include "bindings/wallets.hpp"
-#include "engines/tables.hpp"
+#include "values/tables.hpp"
 
 namespace couponx::bindings {
 namespace {

@@ -1,13 +1,13 @@
-#include "core/replay.hpp"
+#include "replay/replay.hpp"
 
 #include <pybind11/stl.h>
 
 #include <algorithm>
 #include <functional>
 
+#include "base/labels.hpp"
 #include "bindings/convert.hpp"
-#include "core/labels.hpp"
-#include "core/log_order.hpp"
+#include "replay/log_order.hpp"
 
 namespace couponx::bindings {
 namespace {

@@ -2,8 +2,8 @@
 
 #include "bindings/campaigns.hpp"
 #include "bindings/wallet_log.hpp"
-#include "engines/sensitivity/daily_gains.hpp"
-#include "engines/sensitivity/lifts.hpp"
+#include "sensitivity/daily_gains.hpp"
+#include "sensitivity/lifts.hpp"
 
 namespace couponx::bindings {
 namespace {

@@ -1,8 +1,8 @@
 #include <cstring>
 
 #include "bindings/campaigns.hpp"
-#include "engines/simulation/chain.hpp"
-#include "engines/simulation/simulator.hpp"
+#include "simulation/chain.hpp"
+#include "simulation/simulator.hpp"
 
 namespace couponx::bindings {
 namespace {

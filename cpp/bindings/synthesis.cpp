@@ -1,4 +1,4 @@
-#include "engines/simulation/synthesis.hpp"
+#include "simulation/synthesis.hpp"
 
 #include "bindings/campaigns.hpp"
 

@@ -1,9 +1,9 @@
-#include "engines/tables.hpp"
+#include "values/tables.hpp"
 
 #include <cmath>
 
 #include "bindings/wallet_log.hpp"
-#include "engines/approximation/approximation.hpp"
+#include "values/approximate/approximation.hpp"
 
 namespace couponx::bindings {
 namespace {

@@ -1,9 +1,9 @@
-#include "engines/valuation.hpp"
+#include "values/exact/valuation.hpp"
 
 #include <pybind11/stl.h>
 
 #include "bindings/wallets.hpp"
-#include "engines/approximation/approximation.hpp"
+#include "values/approximate/approximation.hpp"
 
 namespace couponx::bindings {
 namespace {

@@ -2,7 +2,7 @@
 #pragma once
 
 #include "bindings/convert.hpp"
-#include "engines/wallet_log.hpp"
+#include "model/wallet_log.hpp"
 
 namespace couponx::bindings {
 

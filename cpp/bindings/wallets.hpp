@@ -5,9 +5,9 @@
 #include <array>
 
 #include "bindings/convert.hpp"
-#include "core/choice.hpp"
-#include "core/traveler.hpp"
-#include "core/wallet.hpp"
+#include "model/choice.hpp"
+#include "model/traveler.hpp"
+#include "model/wallet.hpp"
 
 namespace couponx::bindings {
 

@@ -7,9 +7,9 @@
 #include <optional>
 #include <span>
 
-#include "core/choice.hpp"
-#include "core/lattice.hpp"
 #include "kernels/value_step.hpp"
+#include "model/choice.hpp"
+#include "model/lattice.hpp"
 
 namespace couponx::kernels {
 
@@ -38,7 +38,7 @@ enum GroupField : std::uint8_t {
 };
 
 // Either every sub-wallet is enumerated, and a record's table holds V(f(S)) for each; or the
-// wallet is too large, and its table is a sample as laid out in core/sampled_table.hpp.
+// wallet is too large, and its table is a sample as laid out in model/sampled_table.hpp.
 struct Shape {
   Index groups = 0;
   Index table_size = 0;

@@ -4,7 +4,7 @@
 #include <cstdint>
 #include <numbers>
 
-#include "core/hashing.hpp"
+#include "base/hashing.hpp"
 #include "kernels/simd_math.hpp"
 
 namespace couponx::kernels {

@@ -2,8 +2,8 @@
 // EnumeratedSubwallets does, so the kernel treats both alike.
 #pragma once
 
-#include "core/sampled_table.hpp"
 #include "kernels/options.hpp"
+#include "model/sampled_table.hpp"
 
 namespace couponx::kernels {
 

@@ -4,7 +4,7 @@
 #include <cstdint>
 #include <span>
 
-#include "core/wallet.hpp"
+#include "model/wallet.hpp"
 
 namespace couponx::kernels {
 

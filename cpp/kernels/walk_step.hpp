@@ -6,9 +6,9 @@
 #include <functional>
 #include <span>
 
-#include "core/choice.hpp"
-#include "core/traveler.hpp"
 #include "kernels/likelihood_block.hpp"
+#include "model/choice.hpp"
+#include "model/traveler.hpp"
 
 namespace couponx::kernels {
 

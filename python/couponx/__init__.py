@@ -1,42 +1,57 @@
 """Estimate how people value, overlook and spend e-coupons, and what a campaign gains and costs."""
 
-import importlib
+import importlib as _importlib
 from typing import TYPE_CHECKING
 
-from couponx import _instructions
 from couponx._core import __version__
-from couponx.approximation import approximation_error
-from couponx.campaigns.outcome import Outcome
-from couponx.campaigns.simulation import expect, simulate
-from couponx.campaigns.synthetic import synthesize
-from couponx.data.choices import Choices
-from couponx.data.preparation import prepare
-from couponx.errors import DataWarning, InputError
-from couponx.estimation.comparison import compare
+from couponx.choice_model.approximation import MeasuredError, approximation_error
+from couponx.choice_model.model import Model
+from couponx.choice_model.valuation import Advice, best_coupon, value
+from couponx.choices.preparation import prepare
+from couponx.choices.prepared import Choices
+from couponx.domain.spec import Spec
+from couponx.domain.wallet import Coupon, Traveler, Wallet
+from couponx.estimation.comparison import Comparison, compare
 from couponx.estimation.estimator import fit
-from couponx.estimation.resampling import bootstrap
+from couponx.estimation.likelihood_ratio import LikelihoodRatio
+from couponx.estimation.resampling import Bootstrap, bootstrap
 from couponx.estimation.result import Fit
-from couponx.model import Model
-from couponx.spec import Spec
+from couponx.logs.report import Report
+from couponx.simulation.outcome import Outcome
+from couponx.simulation.running import expect, simulate
+from couponx.simulation.synthetic import SyntheticLogs, synthesize
 from couponx.storage import load
-from couponx.valuation import best_coupon, value
-from couponx.wallet import Coupon, Traveler, Wallet
+from couponx.support.errors import DataWarning, InputError
+from couponx.support.instructions import apply_setting as _apply_setting
+from couponx.support.moved import forward_moved_modules as _forward_moved_modules
 
 if TYPE_CHECKING:
-    from couponx.campaigns.design.offers import offer_grid
-    from couponx.campaigns.design.planner import design_campaign
-    from couponx.campaigns.reminders import value_reminder
-    from couponx.campaigns.sensitivity.estimator import fit_sensitivity
+    from couponx.planning.offers import offer_grid
+    from couponx.planning.planner import design_campaign
+    from couponx.planning.reminders import ReminderValue, value_reminder
+    from couponx.planning.result import Plan
+    from couponx.sensitivity.estimator import fit_sensitivity
+    from couponx.sensitivity.result import Sensitivity
 
 __all__ = [
+    "Advice",
+    "Bootstrap",
     "Choices",
+    "Comparison",
     "Coupon",
     "DataWarning",
     "Fit",
     "InputError",
+    "LikelihoodRatio",
+    "MeasuredError",
     "Model",
     "Outcome",
+    "Plan",
+    "ReminderValue",
+    "Report",
+    "Sensitivity",
     "Spec",
+    "SyntheticLogs",
     "Traveler",
     "Wallet",
     "__version__",
@@ -57,14 +72,18 @@ __all__ = [
     "value_reminder",
 ]
 
-_instructions.apply_setting()
+_apply_setting()
+_forward_moved_modules()
 
 # Loaded on first use, which takes a third off the time to import.
-_PLANNING = {
-    "design_campaign": "design.planner",
+_LAZY = {
+    "Plan": "planning.result",
+    "ReminderValue": "planning.reminders",
+    "Sensitivity": "sensitivity.result",
+    "design_campaign": "planning.planner",
     "fit_sensitivity": "sensitivity.estimator",
-    "offer_grid": "design.offers",
-    "value_reminder": "reminders",
+    "offer_grid": "planning.offers",
+    "value_reminder": "planning.reminders",
 }
 
 
@@ -75,6 +94,6 @@ def __dir__() -> list[str]:
 if not TYPE_CHECKING:
 
     def __getattr__(name: str) -> object:
-        if name not in _PLANNING:
+        if name not in _LAZY:
             raise AttributeError(f"module 'couponx' has no attribute {name!r}")
-        return getattr(importlib.import_module(f"couponx.campaigns.{_PLANNING[name]}"), name)
+        return getattr(_importlib.import_module(f"couponx.{_LAZY[name]}"), name)

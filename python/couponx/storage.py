@@ -4,12 +4,12 @@ import json
 from pathlib import Path
 from typing import Any
 
-from couponx._files import PathLike, as_path
-from couponx.data import archive
-from couponx.data.choices import Choices
-from couponx.errors import InputError
+from couponx.choices import archive
+from couponx.choices.prepared import choices_from
 from couponx.estimation import fit_file
 from couponx.estimation.result import Fit
+from couponx.support.errors import InputError
+from couponx.support.files import PathLike, as_path
 
 
 def load(path: PathLike) -> Any:
@@ -21,7 +21,7 @@ def load(path: PathLike) -> Any:
     except OSError as error:
         raise InputError(f"cannot open {path}: {error.strerror}. Check the path.") from None
     if beginning.startswith(b"PK"):
-        return Choices(*archive.read(file))
+        return choices_from(*archive.read(file))
     if b"{" in beginning:
         return _load_fit(file)
     raise InputError(

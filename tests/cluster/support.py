@@ -7,6 +7,8 @@ import pandas as pd
 
 import couponx as cx
 import couponx.cluster
+from couponx.choices.prepared import source_of
+from couponx.choices.shard import Shard
 
 
 def write_parts(folder, parts, suffix=".csv"):
@@ -38,7 +40,7 @@ def assert_same_records(sharded, local):
         return frame.sort_values(["traveler_id", "time", "order_id"], ignore_index=True)
 
     assert sharded.report == local.report
-    gathered = pd.concat(sharded._gather(cx.Choices.to_frame))
+    gathered = pd.concat(source_of(sharded).gather(Shard.to_frame))
     pd.testing.assert_frame_equal(in_order(gathered), in_order(local.to_frame()), rtol=1e-12)
 
 

@@ -18,7 +18,7 @@ import couponx as cx
 from couponx.cli import main
 from couponx.cluster import run_batch
 from couponx.cluster.batch.store import Store
-from couponx.spec import parse_spec
+from couponx.domain.spec import parse_spec
 from tests.cluster.support import assert_same_fit, wait_until
 
 LOGS = '[logs]\norders = "orders.csv"\ncoupons = "coupons.csv"\n'

@@ -10,8 +10,9 @@ from distributed import Client, LocalCluster, futures_of
 
 import couponx as cx
 import couponx.cluster
-from couponx.cluster import ShardedChoices
+from couponx.choices.prepared import local_shard, source_of
 from couponx.cluster.sharding import shuffling
+from couponx.cluster.sharding.choices import RemoteShards
 from tests.cases import ATTENTION_SPECS, model_for
 from tests.cluster.support import (
     assert_same_fit,
@@ -117,8 +118,10 @@ def test_what_needs_every_record_says_so(pair, use):
 
 
 def test_the_scheduler_knows_that_shards_are_large(client, pair):
-    sizes = client.nbytes([shard.key for shard in futures_of(pair[0]._shards)], summary=False)
-    assert sum(sizes.values()) > pair[1]._tables.values.nbytes
+    sizes = client.nbytes(
+        [shard.key for shard in futures_of(source_of(pair[0]).shards)], summary=False
+    )
+    assert sum(sizes.values()) > local_shard(pair[1]).tables.values.nbytes
 
 
 def test_clients_that_cannot_be_used(client, paths):
@@ -151,9 +154,9 @@ def test_a_shuffle_in_several_rounds_keeps_every_row_in_order(monkeypatch, files
 def test_a_worker_killed_during_a_fit_changes_nothing(client, paths, monkeypatch):
     sharded = cx.cluster.prepare(*paths, client=client)
     undisturbed = cx.fit(sharded)
-    victim = next(iter(client.who_has(sharded._shards).values()))[0]
+    victim = next(iter(client.who_has(source_of(sharded).shards).values()))[0]
     process = client.run(os.getpid, workers=[victim])[victim]
-    submit, rounds = ShardedChoices._submit, []
+    submit, rounds = RemoteShards.submit, []
 
     def submit_and_kill(self, task):
         rounds.append(submit(self, task))
@@ -161,7 +164,7 @@ def test_a_worker_killed_during_a_fit_changes_nothing(client, paths, monkeypatch
             os.kill(process, signal.SIGKILL)
         return rounds[-1]
 
-    monkeypatch.setattr(ShardedChoices, "_submit", submit_and_kill)
+    monkeypatch.setattr(RemoteShards, "submit", submit_and_kill)
     assert cx.fit(sharded) == undisturbed
     assert len(rounds) > 6
     assert victim not in client.nthreads()

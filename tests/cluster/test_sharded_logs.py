@@ -7,7 +7,7 @@ import pytest
 import couponx as cx
 import couponx.cluster
 from couponx.cluster.sharding.partitions import list_files
-from couponx.data.options import LogOptions
+from couponx.reading.options import LogOptions
 from tests.cluster.support import assert_same_records, both_ways, scattered, write_parts
 
 pytestmark = pytest.mark.filterwarnings("ignore::couponx.DataWarning")

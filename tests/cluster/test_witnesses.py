@@ -10,8 +10,8 @@ import couponx as cx
 from couponx.cluster.sharding.partitions import list_files
 from couponx.cluster.sharding.shuffling import SHARD, batches
 from couponx.cluster.sharding.witnesses import Witnesses
-from couponx.data.logs import read_orders
-from couponx.data.options import LogOptions
+from couponx.logs.tables import read_orders
+from couponx.reading.options import LogOptions
 from tests.cluster.support import write_parts
 
 SEEDS = 20

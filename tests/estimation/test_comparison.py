@@ -6,6 +6,7 @@ import pandas as pd
 import pytest
 
 import couponx as cx
+from couponx.choices.prepared import local_shard
 from couponx.estimation.resampling import _in_fold
 from tests import cases
 from tests.cases import model_for
@@ -31,7 +32,7 @@ def test_cross_validation_scores_travelers_that_the_fit_did_not_see():
     travelers = choices().to_frame()["traveler_id"]
     total, folds = 0, []
     for fold in range(3):
-        inside = _in_fold(fold, 3, 7, True, choices())._weights > 0
+        inside = _in_fold(fold, 3, 7, True, local_shard(choices())).weights > 0
         folds.append(set(travelers[inside]))
         trained = cx.fit(choices().subset(where=~inside))
         total += trained.model.loglik(choices().subset(where=inside)) * inside.sum()

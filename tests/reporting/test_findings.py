@@ -8,8 +8,8 @@ import pytest
 from scipy import integrate, special, stats
 
 import couponx as cx
-from couponx.reporting._findings import findings_of
-from couponx.reporting._unused import _expected_used
+from couponx.reporting.findings import findings_of
+from couponx.reporting.unused import _expected_used
 from tests.cases import ATTENTION_SPECS, model_for, one_coupon_logs
 
 START = pd.Timestamp("2024-03-01 12:00")

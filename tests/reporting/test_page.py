@@ -11,7 +11,7 @@ from matplotlib.figure import Figure
 import couponx as cx
 from couponx import reporting
 from couponx.cli import main
-from couponx.reporting._findings import findings_of
+from couponx.reporting.findings import findings_of
 from tests.cases import one_coupon_logs
 
 MARKUP = "<u>{{ 7 * 7 }}&amp;</u>"
@@ -42,7 +42,7 @@ def quick_pictures(monkeypatch):
     """Drawing takes most of the time, and other tests cover it."""
     blank = Figure().add_subplot().figure
     monkeypatch.setattr("couponx.reporting.page._pictures", lambda *_: defaultdict(lambda: blank))
-    monkeypatch.setattr("couponx.reporting._figure.as_png", lambda figure: b"")
+    monkeypatch.setattr("couponx.support.figure.as_png", lambda figure: b"")
 
 
 def test_the_page_stands_alone_and_gives_the_findings(path, choices, fit):

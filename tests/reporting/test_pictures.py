@@ -11,7 +11,7 @@ from scipy import stats
 
 import couponx as cx
 from couponx import reporting
-from couponx.reporting._shares import binned_shares
+from couponx.reporting.shares import binned_shares
 from tests.cases import ATTENTION_SPECS, EXPECTED, model_for, one_coupon_logs, wallet_of
 
 REDEMPTION_PLOTS = [

@@ -6,8 +6,8 @@ import pytest
 
 import couponx as cx
 from couponx import reporting
+from couponx.choice_model.model import PAPER_ESTIMATES
 from couponx.cli import main
-from couponx.model import PAPER_ESTIMATES
 from tests.cases import EXPECTED, one_coupon_logs
 
 ESTIMATIONS = {
@@ -30,7 +30,7 @@ def folder(tmp_path_factory):
 @pytest.fixture
 def without_matplotlib(monkeypatch):
     monkeypatch.setitem(sys.modules, "matplotlib", None)
-    monkeypatch.setattr("couponx.reporting._experiments.RUNS", 1_000)
+    monkeypatch.setattr("couponx.reporting.experiments.RUNS", 1_000)
 
 
 def table(folder, name):

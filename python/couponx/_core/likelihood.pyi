@@ -1,8 +1,8 @@
 from numpy.typing import ArrayLike
 
-from couponx._arrays import Floats, Ints
 from couponx._core.tables import WalletLog
-from couponx.spec import Spec
+from couponx.domain.spec import Spec
+from couponx.support.arrays import Floats, Ints
 
 class Likelihood:
     def __init__(

@@ -4,7 +4,7 @@ from typing import Any, TypedDict, type_check_only
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from couponx._arrays import Ints
+from couponx.support.arrays import Ints
 
 NEVER: int
 

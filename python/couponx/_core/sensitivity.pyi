@@ -1,9 +1,9 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from couponx._arrays import Floats, Ints
 from couponx._core.tables import WalletLog
-from couponx.campaigns._behaviour import Behaviour
+from couponx.simulation.behaviour import Behaviour
+from couponx.support.arrays import Floats, Ints
 
 def gains(
     behaviour: Behaviour,

@@ -1,7 +1,7 @@
-from couponx._arrays import Floats
-from couponx._progress import Reporter
-from couponx.campaigns._behaviour import Behaviour
-from couponx.campaigns._cohort import Cohort
+from couponx.simulation.behaviour import Behaviour
+from couponx.simulation.cohort import Cohort
+from couponx.support.arrays import Floats
+from couponx.support.progress import Reporter
 
 def simulate(
     behaviour: Behaviour,

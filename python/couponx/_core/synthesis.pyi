@@ -1,6 +1,6 @@
-from couponx._arrays import Floats, Ints
-from couponx._progress import Reporter
-from couponx.campaigns._behaviour import Behaviour
+from couponx.simulation.behaviour import Behaviour
+from couponx.support.arrays import Floats, Ints
+from couponx.support.progress import Reporter
 
 def orders(
     behaviour: Behaviour,

@@ -2,7 +2,7 @@ from collections.abc import Callable
 
 from numpy.typing import ArrayLike
 
-from couponx._arrays import Floats, Ints
+from couponx.support.arrays import Floats, Ints
 
 DEFAULT_SAMPLE: int
 SMALLEST_SAMPLE: int

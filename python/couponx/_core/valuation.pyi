@@ -1,4 +1,4 @@
-from couponx._arrays import Floats
+from couponx.support.arrays import Floats
 
 def count_states(groups: Floats, all_states: bool, /) -> float: ...
 def exact(

@@ -5,8 +5,8 @@ import difflib
 from typing import TYPE_CHECKING, Any, TypeAlias
 
 from couponx import Coupon, InputError, Spec, Traveler, Wallet
-from couponx._checks import nearest
-from couponx.spec import SWITCHES
+from couponx.domain.spec import SWITCHES
+from couponx.support.checks import nearest
 
 if TYPE_CHECKING:
     Commands: TypeAlias = argparse._SubParsersAction[argparse.ArgumentParser]

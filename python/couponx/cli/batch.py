@@ -5,8 +5,9 @@ import sys
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from couponx import InputError, _formats
+from couponx import InputError
 from couponx.cli.arguments import Commands, add_command
+from couponx.support import formats
 
 if TYPE_CHECKING:
     from couponx.cluster import Batch
@@ -56,7 +57,7 @@ def run(args: argparse.Namespace) -> int:
 def _show_plan(batch: "Batch") -> None:
     jobs = batch.jobs.loc[:, :"status"]
     shown = jobs if jobs["draws"].any() else jobs.drop(columns="draws")
-    print(_formats.as_text(shown))
+    print(formats.as_text(shown))
     print(f"\n{(jobs['status'] != 'done').sum():,} of {len(jobs):,} jobs are to do.")
     if batch.script is not None:
         print(f"\nEach worker job is submitted with this script:\n\n{batch.script}")

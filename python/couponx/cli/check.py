@@ -5,9 +5,9 @@ import json
 
 from couponx.cli.arguments import Commands, add_command
 from couponx.cli.log_arguments import add_log_arguments, log_keywords
-from couponx.data.building import build_records
-from couponx.data.logs import read_logs
-from couponx.data.options import LogOptions
+from couponx.logs.building import build_records
+from couponx.logs.tables import read_logs
+from couponx.reading.options import LogOptions
 
 
 def register(commands: Commands) -> None:

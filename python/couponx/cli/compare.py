@@ -11,8 +11,8 @@ from couponx.cli.fitting import (
     choices_to_fit,
     fit_keywords,
 )
+from couponx.domain.spec import Spec, parse_spec
 from couponx.estimation.comparison import paper_specs
-from couponx.spec import Spec, parse_spec
 
 _FORMATS = ("text", "csv", "markdown", "latex")
 

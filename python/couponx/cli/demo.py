@@ -4,9 +4,10 @@ import argparse
 
 import pandas as pd
 
-from couponx import Fit, Model, Spec, _formats, fit, prepare, synthesize
+from couponx import Fit, Model, Spec, fit, prepare, synthesize
+from couponx.choice_model.model import PAPER_ESTIMATES
 from couponx.cli.arguments import Commands, add_command
-from couponx.model import PAPER_ESTIMATES
+from couponx.support import formats
 
 
 def register(commands: Commands) -> None:
@@ -28,7 +29,7 @@ def run(args: argparse.Namespace) -> None:
     table = pd.DataFrame({"true": true, **{name: _column(one) for name, one in fits.items()}})
 
     print(f"{logs} give {len(choices):,} records.\n")
-    print(_formats.as_text(table.fillna("").reset_index(names="")))
+    print(formats.as_text(table.fillna("").reset_index(names="")))
     print("\nStandard errors are in brackets. A model without inattention mistakes overlooked")
     print("coupons for noise. Fit your own logs with `couponx fit orders.csv coupons.csv`.")
     for name, one in fits.items():

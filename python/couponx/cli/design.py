@@ -3,16 +3,17 @@
 import argparse
 
 import couponx
-from couponx import Fit, InputError, Model, Spec, _checks
-from couponx._files import as_path, atomic_path
-from couponx.campaigns.design.offers import checked_offers
-from couponx.campaigns.sensitivity.result import Sensitivity
-from couponx.campaigns.simulation import checked_days
+from couponx import Fit, InputError, Model, Spec
 from couponx.cli.arguments import Commands, add_command, add_spec_arguments, spec_of
 from couponx.cli.fitting import add_prepare_arguments, choices_of
 from couponx.cli.log_arguments import log_keywords
 from couponx.cli.outputs import check_outputs
-from couponx.reporting._extra import require
+from couponx.planning.offers import checked_offers
+from couponx.sensitivity.result import Sensitivity
+from couponx.simulation.running import checked_days
+from couponx.support import checks
+from couponx.support.extras import require
+from couponx.support.files import as_path, atomic_path
 
 _PICTURES = (".png", ".pdf", ".svg")
 
@@ -75,11 +76,11 @@ def run(args: argparse.Namespace) -> None:
 
 def _check_before_fitting(args: argparse.Namespace) -> None:
     if args.budget != float("inf"):
-        _checks.number("--budget", args.budget, 0)
+        checks.number("--budget", args.budget, 0)
     checked_days(args.days)
     check_outputs(args, args.out, args.plot)
     if args.plot:
-        _checks.one_of("the ending of --plot", as_path(args.plot).suffix.lower(), _PICTURES)
+        checks.one_of("the ending of --plot", as_path(args.plot).suffix.lower(), _PICTURES)
         require("matplotlib")
 
 

@@ -3,9 +3,9 @@
 import argparse
 
 from couponx import prepare
+from couponx.choices.prepared import Choices
 from couponx.cli.arguments import assignments
 from couponx.cli.log_arguments import add_log_arguments, log_keywords
-from couponx.data.choices import Choices
 from couponx.estimation.covariance import COVARIANCES
 from couponx.estimation.estimator import METHODS, FitKeywords
 

@@ -5,8 +5,8 @@ import platform
 
 from couponx import __version__
 from couponx._core import machine
-from couponx._threads import default_threads
 from couponx.cli.arguments import Commands, add_command
+from couponx.support.threads import default_threads
 
 
 def register(commands: Commands) -> None:

@@ -3,7 +3,7 @@
 import argparse
 
 from couponx import InputError
-from couponx.data.options import LogKeywords
+from couponx.reading.options import LogKeywords
 
 
 def add_log_arguments(parser: argparse.ArgumentParser) -> None:

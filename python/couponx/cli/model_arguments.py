@@ -4,8 +4,8 @@ import argparse
 from collections.abc import Mapping
 
 from couponx import Model
-from couponx._parameters import Parameters
 from couponx.cli.arguments import add_spec_arguments, assignments, spec_of
+from couponx.domain.parameters import Parameters
 
 
 def add_model_arguments(parser: argparse.ArgumentParser, defaults: Mapping[str, float]) -> None:

@@ -3,7 +3,7 @@
 import argparse
 
 from couponx import InputError
-from couponx._files import as_path
+from couponx.support.files import as_path
 
 _INPUTS = ("orders", "coupons", "travelers", "offers", "fit")
 

@@ -3,7 +3,6 @@
 import argparse
 
 from couponx import Fit, InputError, fit, load
-from couponx.campaigns.synthetic import is_synthetic
 from couponx.cli.arguments import Commands, add_command, add_spec_arguments, spec_of
 from couponx.cli.fitting import (
     add_fit_arguments,
@@ -15,7 +14,8 @@ from couponx.cli.fitting import (
 from couponx.cli.outputs import check_outputs
 from couponx.cli.unused_options import refuse_options
 from couponx.reporting import write_report
-from couponx.reporting._extra import require
+from couponx.simulation.synthetic import is_synthetic
+from couponx.support.extras import require
 
 
 def register(commands: Commands) -> None:

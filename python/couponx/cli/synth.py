@@ -3,9 +3,9 @@
 import argparse
 
 from couponx import synthesize
+from couponx.choice_model.model import PAPER_ESTIMATES
 from couponx.cli.arguments import Commands, add_command
 from couponx.cli.model_arguments import add_model_arguments, model_of
-from couponx.model import PAPER_ESTIMATES
 
 _OPTIONS = {
     "travelers": "how many travelers",

@@ -6,13 +6,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from couponx import _checks
-from couponx._likelihood import ShardTerms, core_weights
-from couponx._parameters import NON_NEGATIVE, chained, linear
-from couponx._progress import Reporter
+from couponx.choice_model.likelihood import ShardTerms, core_weights
+from couponx.domain.parameters import NON_NEGATIVE, chained, linear
 from couponx.estimation.curvature import measure
 from couponx.estimation.newton import Solution, judge
 from couponx.estimation.problem import Problem
+from couponx.support import checks
+from couponx.support.progress import Reporter
 
 _MOMENTUM = 0.9
 _MEMORY = 0.999
@@ -30,9 +30,9 @@ class Adam:
 
     def __post_init__(self) -> None:
         self.__dict__.update(
-            learning_rate=_checks.number("learning_rate", self.learning_rate, 0, 1e6, above=True),
-            batch_size=_checks.whole("batch_size", self.batch_size, 1),
-            epochs=_checks.whole("epochs", self.epochs, 1),
+            learning_rate=checks.number("learning_rate", self.learning_rate, 0, 1e6, above=True),
+            batch_size=checks.whole("batch_size", self.batch_size, 1),
+            epochs=checks.whole("epochs", self.epochs, 1),
         )
 
     def maximise(
@@ -55,7 +55,7 @@ class Adam:
         report: Reporter,
     ) -> tuple[dict[str, float], int]:
         parameters, likelihood = problem.parameters, problem.likelihood
-        choices = likelihood.source._in_memory("method='adam'", "Use the default method.")
+        choices = likelihood.source.in_memory("method='adam'", "Use the default method.")
         kernel, threads = ShardTerms(parameters, likelihood.threads).kernel(choices)
         spec, weights = parameters.spec, core_weights(choices)
         # Shuffling whole blocks, of up to eight records of one shape, keeps the SIMD lanes full.

@@ -8,15 +8,15 @@ from typing import Unpack
 
 import pandas as pd
 
-from couponx import _checks, _formats
-from couponx._frozen import FrozenMap
-from couponx._progress import progress
-from couponx.data.source import ChoiceSource
-from couponx.errors import ImpossibleDataError, InputError
+from couponx.choices.prepared import ChoiceSource
+from couponx.domain.spec import Spec, parse_spec, spec_label
 from couponx.estimation.estimator import FitKeywords, fit
 from couponx.estimation.resampling import cross_validate
 from couponx.estimation.result import Fit
-from couponx.spec import Spec, parse_spec, spec_label
+from couponx.support import checks, formats
+from couponx.support.errors import ImpossibleDataError, InputError
+from couponx.support.frozen import FrozenMap
+from couponx.support.progress import progress
 
 _MEASURES = {
     "loglik": "{:.5f}",
@@ -29,7 +29,7 @@ _HELD_OUT = {"cv_loglik": "{:.5f}", "cv_accuracy": "{:.4f}"}
 
 
 @dataclass(frozen=True, repr=False)
-class Comparison(_formats.Exportable):
+class Comparison(formats.Exportable):
     """Fits of several specs.
 
     Attributes:
@@ -56,7 +56,7 @@ class Comparison(_formats.Exportable):
 
     def __repr__(self) -> str:
         notes = [textwrap.fill(note, 100, subsequent_indent="  ") for note in self._notes()]
-        return "\n".join([_formats.as_text(self._cells()), "", *notes])
+        return "\n".join([formats.as_text(self._cells()), "", *notes])
 
     def _cells(self) -> pd.DataFrame:
         table = self.to_frame().drop(columns=["converged", "unidentified"])
@@ -107,7 +107,7 @@ def compare(
         **options: As in `fit`. Its `seed` also sets the folds.
     """
     named = _named(paper_specs("extra", "scaled", "iid") if specs is None else specs)
-    folds = None if folds is None else _checks.whole("folds", folds, 2)
+    folds = None if folds is None else checks.whole("folds", folds, 2)
     fits, refused, held_out = {}, {}, {}
     with progress("Comparing specs") as report:
         for name, spec in named.items():
@@ -145,8 +145,8 @@ def _named(specs: object) -> dict[str, Spec]:
 
 
 def _spec(given: object) -> Spec:
-    return parse_spec(given) if isinstance(given, str) else _checks.instance("a spec", given, Spec)
+    return parse_spec(given) if isinstance(given, str) else checks.instance("a spec", given, Spec)
 
 
 def _estimate(value: float) -> str:
-    return _formats.number(value, 3)
+    return formats.number(value, 3)

@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from couponx._likelihood import Unit
+from couponx.choice_model.likelihood import Unit
 from couponx.estimation.newton import Solution
 from couponx.estimation.problem import Problem
 

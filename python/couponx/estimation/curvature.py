@@ -4,8 +4,8 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from couponx._arrays import Flags, Floats
 from couponx.estimation.problem import Problem
+from couponx.support.arrays import Flags, Floats
 
 # Curvatures are relative to the information at the default start. Below the first a direction
 # is probed for flatness, and below the second the differences are mostly rounding.

@@ -4,7 +4,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from couponx._arrays import Floats
+from couponx.support.arrays import Floats
 
 # Slopes are central differences over this share of a standard error, or of the parameter if less.
 _STEP = 1e-3

@@ -4,8 +4,8 @@ from collections.abc import Iterator, Mapping, Sequence
 
 import numpy as np
 
-from couponx._likelihood import Totals
-from couponx._parameters import Parameters, covariate_of
+from couponx.choice_model.likelihood import Totals
+from couponx.domain.parameters import Parameters, covariate_of
 from couponx.estimation.newton import Solution
 from couponx.estimation.search import SAME_OPTIMUM, shortfall
 

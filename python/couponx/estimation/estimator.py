@@ -6,12 +6,11 @@ from typing import TypeAlias, TypedDict
 import numpy as np
 import pandas as pd
 
-from couponx import _checks
-from couponx._likelihood import Likelihood
-from couponx._progress import progress
-from couponx._weights import Weights, weight_type_of, weighted
-from couponx.data.source import ChoiceSource
-from couponx.errors import InputError
+from couponx.choice_model.likelihood import Likelihood
+from couponx.choice_model.model import Model, check_names, named_values
+from couponx.choices.prepared import ChoiceSource
+from couponx.choices.weights import Weights, weight_type_of, weighted
+from couponx.domain.spec import Spec
 from couponx.estimation import diagnostics, newton
 from couponx.estimation.adam import Adam
 from couponx.estimation.covariance import COVARIANCES, covariance_of, usable_covariance
@@ -20,8 +19,9 @@ from couponx.estimation.newton import Solution
 from couponx.estimation.problem import Problem, encode
 from couponx.estimation.result import Fit
 from couponx.estimation.search import search, starting_values
-from couponx.model import Model, check_names, named_values
-from couponx.spec import Spec
+from couponx.support import checks
+from couponx.support.errors import InputError
+from couponx.support.progress import progress
 
 Values: TypeAlias = "Mapping[str, float] | pd.Series[float] | None"
 
@@ -80,12 +80,12 @@ def fit(
         starts: How many starts to try. All but the first are random.
         seed: For those starts and for Adam's batches.
     """
-    spec = Spec() if spec is None else _checks.instance("spec", spec, Spec)
-    _checks.one_of("method", method, METHODS)
-    _checks.one_of("covariance", covariance, COVARIANCES)
-    starts = _checks.whole("starts", starts, 1)
-    max_iterations = _checks.whole("max_iterations", max_iterations)
-    rng = np.random.default_rng(_checks.whole("seed", seed, 0, np.inf))
+    spec = Spec() if spec is None else checks.instance("spec", spec, Spec)
+    checks.one_of("method", method, METHODS)
+    checks.one_of("covariance", covariance, COVARIANCES)
+    starts = checks.whole("starts", starts, 1)
+    max_iterations = checks.whole("max_iterations", max_iterations)
+    rng = np.random.default_rng(checks.whole("seed", seed, 0, np.inf))
     adam = Adam(learning_rate, batch_size, epochs)
 
     source = weighted(choices, weights)

@@ -7,9 +7,9 @@ from dataclasses import asdict
 from typing import Any
 
 from couponx._core import __version__
-from couponx._files import PathLike, check_header, write_text
-from couponx.model import Model
-from couponx.spec import Spec
+from couponx.choice_model.model import Model
+from couponx.domain.spec import Spec
+from couponx.support.files import PathLike, check_header, write_text
 
 _FORMAT = "couponx-fit"
 _VERSION = 1

@@ -4,8 +4,8 @@ import math
 from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
-from couponx._parameters import NON_NEGATIVE
-from couponx.errors import InputError
+from couponx.domain.parameters import NON_NEGATIVE
+from couponx.support.errors import InputError
 
 if TYPE_CHECKING:
     from couponx.estimation.result import Fit

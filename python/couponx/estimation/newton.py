@@ -4,10 +4,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from couponx._arrays import Floats
-from couponx._progress import Reporter
 from couponx.estimation.curvature import Curvature, measure, probe
 from couponx.estimation.problem import Problem
+from couponx.support.arrays import Floats
+from couponx.support.progress import Reporter
 
 _BFGS_GRADIENT = 1e-6
 _MOST_NEWTON_STEPS = 60

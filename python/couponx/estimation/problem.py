@@ -6,17 +6,17 @@ from functools import cached_property
 
 import numpy as np
 
-from couponx._arrays import Floats, Ints
-from couponx._likelihood import Likelihood, Unit, covariate_columns
-from couponx._parameters import PRODUCTS, Parameters
-from couponx.data.source import ChoiceSource
-from couponx.spec import Spec
+from couponx.choice_model.likelihood import Likelihood, Unit, covariate_columns
+from couponx.choices.shard import Source
+from couponx.domain.parameters import PRODUCTS, Parameters
+from couponx.domain.spec import Spec
+from couponx.support.arrays import Floats, Ints
 
 # Scores this close to linear dependence differ by rounding alone.
 _COLLINEAR = 1e-11
 
 
-def encode(source: ChoiceSource, spec: Spec) -> tuple[Parameters, dict[str, str]]:
+def encode(source: Source, spec: Spec) -> tuple[Parameters, dict[str, str]]:
     """The spec's parameters on these choices, and each category's reference level: its first."""
     columns, references = [], {}
     for name in spec.covariates:

@@ -8,24 +8,25 @@ from typing import Unpack
 import numpy as np
 import pandas as pd
 
-from couponx import _checks, _formats
-from couponx._arrays import Floats
-from couponx._likelihood import Likelihood, first_of_each_traveler
-from couponx._progress import progress
-from couponx._weights import weighted
-from couponx.data.choices import Choices
-from couponx.data.source import ChoiceSource, checked_source
-from couponx.errors import InputError
+from couponx.choice_model.likelihood import Likelihood, first_of_each_traveler
+from couponx.choice_model.model import form_of
+from couponx.choices.prepared import ChoiceSource, source_of
+from couponx.choices.shard import Shard, Source
+from couponx.choices.weights import weighted
+from couponx.domain.spec import Spec
 from couponx.estimation.estimator import FitKeywords, by_newton, fit
 from couponx.estimation.newton import Solution
 from couponx.estimation.problem import Problem
 from couponx.estimation.result import Fit, check_level
 from couponx.estimation.search import search
-from couponx.spec import Spec
+from couponx.support import checks, formats
+from couponx.support.arrays import Floats
+from couponx.support.errors import InputError
+from couponx.support.progress import progress
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Bootstrap(_formats.Exportable):
+class Bootstrap(formats.Exportable):
     """Estimates on travelers drawn with replacement. `fit` is the fit on the logs themselves."""
 
     fit: Fit
@@ -54,14 +55,14 @@ class Bootstrap(_formats.Exportable):
         return pd.DataFrame(columns).join(self.conf_int(level)).rename_axis("parameter")
 
     def __repr__(self) -> str:
-        return "\n".join([_formats.as_text(self._cells()), *self._notes()])
+        return "\n".join([formats.as_text(self._cells()), *self._notes()])
 
     @property
     def _usable(self) -> pd.DataFrame:
         return self._draws[self._draws["converged"]].drop(columns="converged")
 
     def _cells(self) -> pd.DataFrame:
-        cells = self.to_frame().map(_formats.number)
+        cells = self.to_frame().map(formats.number)
         cells.loc[list(self.fit.unidentified), ["std_error", "lower", "upper"]] = [
             "not identified",
             "",
@@ -88,8 +89,8 @@ def bootstrap(
 
     The options are those of `fit`. Its `seed` also sets the resamples.
     """
-    draws = _checks.whole("draws", draws, 2)
-    checked_source(choices)._in_memory("the bootstrap", "Use covariance='cluster'.")
+    draws = checks.whole("draws", draws, 2)
+    source_of(choices).in_memory("the bootstrap", "Use covariance='cluster'.")
     whole = fit(choices, spec, **options)
     return Bootstrap(whole, bootstrap_draws(choices, whole, range(draws), options))
 
@@ -98,7 +99,7 @@ def bootstrap_draws(
     choices: ChoiceSource, whole: Fit, numbers: Iterable[int], options: FitKeywords
 ) -> pd.DataFrame:
     """A row for each numbered draw, which depends on the seed and its number alone."""
-    source = weighted(choices, options.get("weights"))._in_memory("the bootstrap", "")
+    source = weighted(choices, options.get("weights")).in_memory("the bootstrap", "")
     records = np.diff(first_of_each_traveler(source), append=len(source))
     start = dict(whole.params.drop([*whole.unidentified, *whole.at_bound]))
     numbers, rows = list(numbers), []
@@ -125,12 +126,12 @@ def cross_validate(
     sums, failures = np.zeros(3), 0
     for fold in range(folds):
         part = partial(_in_fold, fold, folds, int(options.get("seed", 0)))
-        held_out = source._map(partial(part, True))
-        if not sum(held_out._gather(_weight_sum)):
+        held_out = source.map(partial(part, True))
+        if not sum(held_out.gather(_weight_sum)):
             continue
-        solution = _refit(whole, source._map(partial(part, False)), {}, options)
+        solution = _refit(whole, source.map(partial(part, False)), {}, options)
         coefficients = solution.problem.coefficients(solution.curvature.point)
-        scored = Likelihood(held_out, whole.model._parameters, options.get("threads"))
+        scored = Likelihood(held_out, form_of(whole.model).parameters, options.get("threads"))
         scores = 1, scored.at(coefficients)[0], scored.measures(coefficients)[0]
         sums += scored.totals.weight * np.array(scores)
         failures += not solution.converged
@@ -138,25 +139,25 @@ def cross_validate(
 
 
 def _refit(
-    whole: Fit, source: ChoiceSource, start: Mapping[str, float], options: FitKeywords
+    whole: Fit, source: Source, start: Mapping[str, float], options: FitKeywords
 ) -> Solution:
-    likelihood = Likelihood(source, whole.model._parameters, options.get("threads"))
+    likelihood = Likelihood(source, form_of(whole.model).parameters, options.get("threads"))
     problem = Problem(likelihood, dict(whole.params[list(whole.fixed)]))
     return search(problem, by_newton, [{**problem.default_start, **start}])[0]
 
 
-def _scaled(shard: Choices, factors: np.ndarray) -> Choices:
-    weights: Floats = factors * (1.0 if shard._weights is None else shard._weights)
-    return shard._weighted(weights)
+def _scaled(shard: Shard, factors: np.ndarray) -> Shard:
+    weights: Floats = factors * (1.0 if shard.weights is None else shard.weights)
+    return shard.weighted(weights)
 
 
-def _in_fold(fold: int, folds: int, seed: int, inside: bool, shard: Choices) -> Choices:
+def _in_fold(fold: int, folds: int, seed: int, inside: bool, shard: Shard) -> Shard:
     """A hash of the id picks a traveler's fold, so folds do not depend on the sharding."""
-    ids = shard._records.travelers["traveler_id"].astype(str).to_numpy(object)
+    ids = shard.records.travelers["traveler_id"].astype(str).to_numpy(object)
     hashes = pd.util.hash_array(pd.util.hash_array(ids) + np.uint64(seed % 2**64))
     chosen = (hashes % np.uint64(folds) == fold) == inside
-    return _scaled(shard, chosen[shard._records.orders["traveler"].to_numpy()])
+    return _scaled(shard, chosen[shard.records.orders["traveler"].to_numpy()])
 
 
-def _weight_sum(shard: Choices) -> float:
-    return len(shard) if shard._weights is None else float(shard._weights.sum())
+def _weight_sum(shard: Shard) -> float:
+    return len(shard) if shard.weights is None else float(shard.weights.sum())

@@ -10,20 +10,20 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from couponx import _checks, _formats
-from couponx._files import PathLike
-from couponx._parameters import NON_NEGATIVE, SYMBOLS
-from couponx.errors import InputError
+from couponx.choice_model.model import Model
+from couponx.domain.parameters import NON_NEGATIVE, SYMBOLS
+from couponx.domain.spec import Spec
 from couponx.estimation import fit_file
 from couponx.estimation.likelihood_ratio import LikelihoodRatio, likelihood_ratio
-from couponx.model import Model
-from couponx.spec import Spec
+from couponx.support import checks, formats
+from couponx.support.errors import InputError
+from couponx.support.files import PathLike
 
 _ERRORS = {"cluster": "clustered by traveler", "robust": "robust", "hessian": "from the Hessian"}
 
 
 @dataclass(frozen=True, repr=False, kw_only=True)
-class Fit(_formats.Exportable):
+class Fit(formats.Exportable):
     """The result of `fit`. Printing it gives the table of estimates.
 
     Attributes:
@@ -112,7 +112,7 @@ class Fit(_formats.Exportable):
 
     def lr_test(self, other: "Fit") -> LikelihoodRatio:
         """The likelihood-ratio test between this fit and one that contains it or is contained."""
-        return likelihood_ratio(self, _checks.instance("other", other, Fit))
+        return likelihood_ratio(self, checks.instance("other", other, Fit))
 
     def to_frame(self, level: float = 0.95) -> pd.DataFrame:
         table = pd.concat([self.params, self.std_errors, self.z_values, self.p_values], axis=1)
@@ -126,7 +126,7 @@ class Fit(_formats.Exportable):
         warnings = [
             textwrap.fill(f"Warning: {text}", 100, subsequent_indent="  ") for text in self.warnings
         ]
-        blocks = [self._heading(), [_formats.as_text(self._cells())], self._measures(), warnings]
+        blocks = [self._heading(), [formats.as_text(self._cells())], self._measures(), warnings]
         return "\n\n".join("\n".join(block) for block in blocks if block)
 
     def _repr_html_(self) -> str:
@@ -134,7 +134,7 @@ class Fit(_formats.Exportable):
             return f"<p>{'<br>'.join(map(escape, lines))}</p>"
 
         warnings = "".join(f"<p><b>Warning:</b> {escape(text)}</p>" for text in self.warnings)
-        table = _formats.as_html(self._cells())
+        table = formats.as_html(self._cells())
         return paragraph(self._heading()) + table + paragraph(self._measures()) + warnings
 
     def _fields(self) -> dict[str, Any]:
@@ -158,14 +158,14 @@ class Fit(_formats.Exportable):
         ):
             estimate, error, z, p, lower, upper = row
             shown = [
-                _formats.number(error),
+                formats.number(error),
                 f"{z:.2f}",
                 f"{p:.3f}",
-                *map(_formats.number, (lower, upper)),
+                *map(formats.number, (lower, upper)),
             ]
             if name in notes or math.isnan(error):
                 shown = [notes.get(name, "unavailable"), "", "", "", ""]
-            rows.append([name, SYMBOLS.get(name, ""), _formats.number(estimate), *shown])
+            rows.append([name, SYMBOLS.get(name, ""), formats.number(estimate), *shown])
         header = [
             "parameter",
             "symbol",
@@ -211,7 +211,7 @@ class Fit(_formats.Exportable):
 
 
 def check_level(level: object) -> float:
-    checked = _checks.number("level", level, 0, 1, above=True)
+    checked = checks.number("level", level, 0, 1, above=True)
     if checked == 1:
         raise InputError("level is 1; give a share below it, such as 0.95.")
     return checked

@@ -6,10 +6,10 @@ from typing import TypeAlias
 
 import numpy as np
 
-from couponx import _limits
-from couponx._parameters import NON_NEGATIVE
+from couponx.domain.parameters import NON_NEGATIVE
 from couponx.estimation.newton import Solution
 from couponx.estimation.problem import Problem
+from couponx.support import limits
 
 Optimiser: TypeAlias = Callable[[Problem, Mapping[str, float]], Solution]
 
@@ -66,8 +66,8 @@ def _within_bounds(solution: Solution, optimise: Optimiser) -> Solution:
         )
 
     spread = params.get("aware_spread", 0)
-    if abs(spread) > _limits.MAX_SPREAD:
-        widest = {"aware_spread": _limits.MAX_SPREAD}
+    if abs(spread) > limits.MAX_SPREAD:
+        widest = {"aware_spread": limits.MAX_SPREAD}
         return again(problem.fixing(widest), problem.default_start | widest)
     for name in (name for name in NON_NEGATIVE if name in problem.free):
         below = params[name] == 0 or (name == "aware_decay" and params[name] < 0)

@@ -4,9 +4,9 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from couponx.data.choices import Choices
-from couponx.reporting._canvas import COLORS, as_percent, canvas, legend_below, log_x
-from couponx.reporting._records import local
+from couponx.choices.prepared import Choices
+from couponx.reporting.records import local
+from couponx.support.canvas import COLORS, as_percent, canvas, legend_below, log_x
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -18,7 +18,7 @@ _NARROWEST_LOG_SPAN = 0.2
 
 def plot_fares(choices: Choices, *, ax: "Axes | None" = None) -> "Figure":
     """The records' fares, against the log-normal with the same mean and spread of log fare."""
-    log_fares = np.log(local(choices)._records.orders["fare"].to_numpy())
+    log_fares = np.log(local(choices).records.orders["fare"].to_numpy())
     figure, ax = canvas(ax, "Fares", "Fare", "Share of orders")
     low, high = log_fares.min(), log_fares.max()
     margin = max(_NARROWEST_LOG_SPAN - (high - low), 0) / 2

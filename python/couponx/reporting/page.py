@@ -8,19 +8,20 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from couponx import _checks, _formats
 from couponx._core import __version__
-from couponx._files import PathLike, as_path, write_text
-from couponx._parameters import covariate_of
-from couponx.data.choices import Choices
+from couponx.choices.prepared import Choices
+from couponx.choices.shard import Shard
+from couponx.domain.parameters import covariate_of
+from couponx.domain.wallet import Coupon, Traveler
 from couponx.estimation.result import Fit
 from couponx.reporting import redemption
-from couponx.reporting._extra import require
-from couponx.reporting._findings import findings_of
-from couponx.reporting._records import local
 from couponx.reporting.fares import plot_fares
+from couponx.reporting.findings import findings_of
+from couponx.reporting.records import local
 from couponx.reporting.value_curve import plot_value
-from couponx.wallet import Coupon, Traveler
+from couponx.support import checks, formats
+from couponx.support.extras import require
+from couponx.support.files import PathLike, as_path, write_text
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -57,31 +58,31 @@ def write_report(
     import jinja2
 
     as_path(path)
-    choices = local(choices)
-    _checks.instance("fit", fit, Fit)
-    _checks.instance("title", title, str)
-    coupon, traveler = _typical(choices)
+    shard = local(choices)
+    checks.instance("fit", fit, Fit)
+    checks.instance("title", title, str)
+    coupon, traveler = _typical(shard)
     discount = min(coupon.value, math.exp(traveler.log_fare_mean) * coupon.percent / 100)
     assumed = math.log1p(_ASSUMED_LIFT) / discount
-    beta = assumed if sensitivity is None else _checks.number("sensitivity", sensitivity)
+    beta = assumed if sensitivity is None else checks.number("sensitivity", sensitivity)
 
     environment = jinja2.Environment(
         autoescape=True, undefined=jinja2.StrictUndefined, trim_blocks=True, lstrip_blocks=True
     )
     environment.filters.update(count="{:,}".format, amount=_amount, share=_share, image=_image)
-    times = choices._records.orders["time"]
+    times = shard.records.orders["time"]
     page = environment.from_string(_resource("page.html")).render(
         title=title,
         style=_resource("page.css"),
         version=__version__,
         report=choices.report,
-        travelers=choices._records.orders["traveler"].nunique(),
+        travelers=shard.records.orders["traveler"].nunique(),
         dates=(times.min().date(), times.max().date()),
-        redeemed=float(np.mean(choices._records.orders["chosen"] >= 0)),
+        redeemed=float(np.mean(shard.records.orders["chosen"] >= 0)),
         found=findings_of(choices, fit),
         fit=fit,
         fit_lines=fit._heading() + fit._measures(),
-        fit_table=_formats.as_html(fit._cells()),
+        fit_table=formats.as_html(fit._cells()),
         meanings=dict(_meanings(fit)),
         pictures=_pictures(choices, fit)
         | {"value": plot_value([coupon], traveler, sensitivity=beta)},
@@ -109,9 +110,9 @@ def _pictures(choices: Choices, fit: Fit) -> "dict[str, Figure]":
     }
 
 
-def _typical(choices: Choices) -> tuple[Coupon, Traveler]:
+def _typical(shard: Shard) -> tuple[Coupon, Traveler]:
     """The commonest terms, with a long life, and the median profile over the records."""
-    records = choices._records
+    records = shard.records
     terms = ["value", "min_spend", "percent"]
     value, min_spend, percent = records.groups.value_counts(terms).index[0]
     days_left = max(int(records.groups["days_left"].quantile(0.9)), 1)
@@ -148,6 +149,6 @@ def _share(share: float) -> str:
 
 
 def _image(figure: "Figure") -> str:
-    from couponx.reporting._figure import as_png
+    from couponx.support.figure import as_png
 
     return f"data:image/png;base64,{base64.b64encode(as_png(figure)).decode()}"

@@ -10,11 +10,14 @@ from typing import TYPE_CHECKING
 import numpy as np
 import pandas as pd
 
-from couponx import _checks
-from couponx._arrays import Floats
-from couponx.campaigns._behaviour import ModelOrFit, as_model
-from couponx.data.choices import Choices
-from couponx.reporting._canvas import (
+from couponx.choices.prepared import Choices
+from couponx.reporting.records import record_table
+from couponx.reporting.series import OBSERVED, draw_observed, draw_series, share_limits
+from couponx.reporting.shares import bin_count, bin_of, binned_shares, quantile_edges
+from couponx.simulation.behaviour import ModelOrFit, as_model
+from couponx.support import checks
+from couponx.support.arrays import Floats
+from couponx.support.canvas import (
     COLORS,
     GREY,
     as_percent,
@@ -23,9 +26,6 @@ from couponx.reporting._canvas import (
     log_x,
     say_empty,
 )
-from couponx.reporting._records import record_table
-from couponx.reporting._series import OBSERVED, draw_observed, draw_series, share_limits
-from couponx.reporting._shares import bin_count, bin_of, binned_shares, quantile_edges
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -51,7 +51,7 @@ def plot_fare_ratio(
         seen: Only coupons that the traveler has seen.
     """
     records = record_table(choices, model)
-    kind = "seen coupon" if _checks.flag("seen", seen) else "coupon"
+    kind = "seen coupon" if checks.flag("seen", seen) else "coupon"
     records = records[(records["coupons"] == 1) & (records["seen_coupons"] >= seen)]
     figure, ax = canvas(ax, f"Redemption with one {kind}", "Fare / face value", _SHARE)
     if records.empty:
@@ -133,7 +133,7 @@ def plot_calibration(choices: Choices, model: ModelOrFit, *, ax: "Axes | None" =
 
 def _covered(choices: Choices, model: ModelOrFit | None, seen: bool) -> pd.DataFrame:
     records = record_table(choices, model)
-    return records[records["covered_seen" if _checks.flag("seen", seen) else "covered"]]
+    return records[records["covered_seen" if checks.flag("seen", seen) else "covered"]]
 
 
 def _against_wallet_size(

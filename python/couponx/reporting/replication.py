@@ -6,21 +6,21 @@ from typing import TYPE_CHECKING
 
 import pandas as pd
 
-from couponx._files import PathLike, as_path
-from couponx.campaigns._behaviour import checked_seed
-from couponx.campaigns.synthetic import synthesize
-from couponx.data.choices import Choices
-from couponx.data.preparation import prepare
+from couponx.choice_model.model import PAPER_ESTIMATES, Model
+from couponx.choices.preparation import prepare
+from couponx.choices.prepared import Choices
+from couponx.domain.spec import Spec
 from couponx.estimation.comparison import compare, paper_specs
 from couponx.estimation.estimator import fit
-from couponx.model import PAPER_ESTIMATES, Model
-from couponx.reporting import _experiments, redemption
-from couponx.reporting._extra import is_installed
-from couponx.reporting._folder import Folder
-from couponx.reporting._records import local, record_table
+from couponx.reporting import experiments, redemption
 from couponx.reporting.fares import plot_fares
+from couponx.reporting.folder import Folder
+from couponx.reporting.records import local, record_table
 from couponx.reporting.value_curve import draw_bounds
-from couponx.spec import Spec
+from couponx.simulation.behaviour import checked_seed
+from couponx.simulation.synthetic import synthesize
+from couponx.support.extras import is_installed
+from couponx.support.files import PathLike, as_path
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -51,7 +51,7 @@ def replicate(
         seed: For the simulation and the synthetic logs.
     """
     seed = checked_seed(seed)
-    given = None if choices is None else local(choices)
+    given = None if choices is None else Choices(local(choices))
     output = Folder(as_path(folder))
     drawing = is_installed("matplotlib")
     _write_example_1(output)
@@ -80,14 +80,14 @@ def _write_example_1(output: Folder) -> None:
         "value follows the paper's equations, where T = 0 is still valid today.",
         "value_one_day_fewer follows the example's text, where T = 1 is the last day.",
     ]
-    output.add_table("example1", "Example 1: values", _NO_LOGS, _experiments.example_1(), notes)
+    output.add_table("example1", "Example 1: values", _NO_LOGS, experiments.example_1(), notes)
 
 
 def _write_example_2(output: Folder, drawing: bool) -> None:
     tables, notes = [], []
     readings = ("as the sensitivity β", "as the slope of the trip probability")
-    for beta, reading in zip(_experiments.SENSITIVITIES, readings, strict=True):
-        values, costs = _experiments.example_2(beta)
+    for beta, reading in zip(experiments.SENSITIVITIES, readings, strict=True):
+        values, costs = experiments.example_2(beta)
         table = values.join(costs.add_prefix("delta_")).reset_index()
         tables.append(table.assign(sensitivity=beta)[["sensitivity", *table]])
         lower, _, upper = values.iloc[0]
@@ -104,12 +104,12 @@ def _write_example_2(output: Folder, drawing: bool) -> None:
 
 
 def _write_simulation(output: Folder, seed: int, threads: int | None) -> None:
-    table = _experiments.simulation(seed, threads)
+    table = experiments.simulation(seed, threads)
     means = table.set_index("figures")[["trips", "redeemed_value"]]
     trips, value = abs(means.loc["exact"].to_numpy() / means.loc["published"].to_numpy() - 1).max(0)
     notes = [
         "published is the paper's table. exact is the mean of the same process, without sampling. "
-        f"simulated is {_experiments.RUNS:,} runs with seed {seed}.",
+        f"simulated is {experiments.RUNS:,} runs with seed {seed}.",
         f"The exact figures are within {trips:.1%} of the published trips, and within {value:.1%} "
         "of the published redeemed value.",
     ]
@@ -124,7 +124,7 @@ def _write_face_values(output: Folder, source: str, choices: Choices) -> None:
 
 
 def _write_estimations(output: Folder, source: str, choices: Choices, threads: int | None) -> None:
-    smallest = choices._wallets.subsets().min()
+    smallest = local(choices).wallets.subsets().min()
     for name, title, limit, switches, weights in _ESTIMATIONS:
         if smallest > limit:
             reason = "no wallet in these logs is small enough for this table"

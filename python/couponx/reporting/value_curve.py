@@ -7,11 +7,11 @@ from typing import TYPE_CHECKING
 import numpy as np
 import pandas as pd
 
-from couponx import _checks
-from couponx.errors import InputError
-from couponx.reporting._canvas import COLORS, canvas, legend_below
-from couponx.valuation import value
-from couponx.wallet import Coupon, Traveler, Wallet, as_wallet
+from couponx.choice_model.valuation import value
+from couponx.domain.wallet import Coupon, Traveler, Wallet, as_wallet
+from couponx.support import checks
+from couponx.support.canvas import COLORS, canvas, legend_below
+from couponx.support.errors import InputError
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -37,11 +37,11 @@ def plot_value(
     wallet = as_wallet(wallet)
     if not wallet:
         raise InputError("the wallet is empty, so it has no value to draw; give it a coupon.")
-    _checks.instance("traveler", traveler, Traveler)
+    checks.instance("traveler", traveler, Traveler)
     last = max(group.days_left for group in wallet)
     days_left = np.unique(np.linspace(0, last, _MOST_POINTS).round().astype(int))
     wallets = {int(left): aged(wallet, last - left) for left in days_left}
-    table = value_bounds(wallets, traveler, _checks.number("sensitivity", sensitivity))
+    table = value_bounds(wallets, traveler, checks.number("sensitivity", sensitivity))
     return draw_bounds(ax, table, "What the coupons are worth", "Expected value")
 
 

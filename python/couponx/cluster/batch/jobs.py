@@ -10,9 +10,9 @@ from pathlib import Path
 
 from couponx.cluster.batch.plan import Plan
 from couponx.cluster.batch.segments import Segment
-from couponx.data.covariates import column_names
-from couponx.data.reading.sources import files_at
-from couponx.errors import InputError
+from couponx.logs.covariates import column_names
+from couponx.reading.sources import files_at
+from couponx.support.errors import InputError
 
 _DRAWS_IN_A_JOB = 10
 

@@ -14,8 +14,8 @@ import dask.config
 from distributed import Client, LocalCluster
 from distributed.deploy.spec import ProcessInterface
 
-from couponx import _checks
-from couponx.errors import InputError
+from couponx.support import checks
+from couponx.support.errors import InputError
 
 _LOOPBACK = "127.0.0.1"
 # Even without its dashboard a scheduler serves health checks, by default on every interface.
@@ -83,12 +83,12 @@ class JobQueue:
     @classmethod
     def of(cls, section: Mapping[str, Any]) -> "JobQueue":
         options = {str(name).replace("-", "_"): value for name, value in section.items()}
-        kind = _checks.one_of("[cluster] kind", options.pop("kind", None), _QUEUES)
-        jobs = _checks.whole("[cluster] jobs", options.pop("jobs", 1), 1, 100_000)
-        cores = _checks.whole("[cluster] cores", options.get("cores"), 1, 100_000)
+        kind = checks.one_of("[cluster] kind", options.pop("kind", None), _QUEUES)
+        jobs = checks.whole("[cluster] jobs", options.pop("jobs", 1), 1, 100_000)
+        cores = checks.whole("[cluster] cores", options.get("cores"), 1, 100_000)
         if not isinstance(options.get("memory"), str):
             raise InputError('[cluster] needs the memory of each job, as in memory = "16GB".')
-        extra = _checks.instance("worker_extra_args", options.get("worker_extra_args", []), list)
+        extra = checks.instance("worker_extra_args", options.get("worker_extra_args", []), list)
         host = [] if options.get("interface") else ["--host", _LOOPBACK]
         options["worker_extra_args"] = [*extra, *host, "--no-dashboard"]
         return cls(kind, jobs, {"processes": cores} | options)

@@ -8,17 +8,17 @@ from dataclasses import dataclass, fields
 from pathlib import Path
 from typing import Any, cast
 
-from couponx import _checks, _limits
-from couponx._files import PathLike, as_path
-from couponx._weights import REBALANCE
+from couponx.choice_model.model import named_values
+from couponx.choices.preparation import TableLimits
+from couponx.choices.weights import REBALANCE
 from couponx.cluster.batch.launching import JobQueue
-from couponx.data.options import LogOptions
-from couponx.data.preparation import TableLimits
-from couponx.errors import InputError
+from couponx.domain.spec import Spec, parse_spec, spec_label
 from couponx.estimation.covariance import COVARIANCES
 from couponx.estimation.estimator import METHODS, FitKeywords
-from couponx.model import named_values
-from couponx.spec import Spec, parse_spec, spec_label
+from couponx.reading.options import LogOptions
+from couponx.support import checks, limits
+from couponx.support.errors import InputError
+from couponx.support.files import PathLike, as_path
 
 CALENDAR = {"week": "W", "month": "M", "quarter": "Q", "year": "Y"}
 PERIOD = "period"
@@ -77,12 +77,12 @@ def _plan(given: Mapping[str, Any], folder: Path) -> Plan:
     segments = _section("[segments]", top.get("segments", {}), ("by", "periods", "single_coupon"))
     fitting = _fitting(_section("[fit]", top.get("fit", {}), _FITTING))
     specs = _specs(top.get("specs", ["unaware"]))
-    draws = _checks.whole("draws", top.get("draws", 0), 0, _limits.MAX_BATCH_DRAWS)
+    draws = checks.whole("draws", top.get("draws", 0), 0, limits.MAX_BATCH_DRAWS)
     if draws == 1:
         raise InputError("draws is 1; give at least 2, or 0 for no bootstrap.")
     reading = {name: logs[name] for name in _READING if name in logs}
     reading["covariates"] = _covariates(logs, specs, fitting)
-    single_coupon = _checks.flag("single_coupon", segments.get("single_coupon", False))
+    single_coupon = checks.flag("single_coupon", segments.get("single_coupon", False))
     kept = {name: logs[name] for name in logs if name not in (*_TABLES, "covariates")}
     return Plan(
         paths=_paths(logs, folder),
@@ -94,7 +94,7 @@ def _plan(given: Mapping[str, Any], folder: Path) -> Plan:
         specs=specs,
         fitting=fitting,
         draws=draws,
-        seed=_checks.whole("seed", top.get("seed", 0)),
+        seed=checks.whole("seed", top.get("seed", 0)),
         queue=JobQueue.of(_section("[cluster]", top["cluster"])) if "cluster" in top else None,
         settings={"logs": kept, "single_coupon": single_coupon, "fit": fitting},
     )
@@ -107,7 +107,7 @@ def _section(name: str, given: object, known: Collection[str] | None = None) -> 
         if known is not None and key not in known:
             hint = " It belongs above the first section." if key in _TOP else ""
             raise InputError(
-                f"{name} has the unknown setting {key!r}.{hint or _checks.nearest(key, known)} "
+                f"{name} has the unknown setting {key!r}.{hint or checks.nearest(key, known)} "
                 f"It takes {', '.join(known)}."
             )
     return dict(given)
@@ -115,7 +115,7 @@ def _section(name: str, given: object, known: Collection[str] | None = None) -> 
 
 def _texts(name: str, given: object) -> list[str]:
     texts = given if isinstance(given, list | tuple) else [given]
-    return [_checks.instance(f"an entry of {name}", text, str) for text in texts]
+    return [checks.instance(f"an entry of {name}", text, str) for text in texts]
 
 
 def _paths(logs: Mapping[str, Any], folder: Path) -> dict[str, Path]:
@@ -138,9 +138,9 @@ def _specs(given: object) -> dict[str, Spec]:
 
 def _fitting(given: dict[str, Any]) -> FitKeywords:
     """Checks the options whose mistakes are common. Any other fails each job, with its reason."""
-    _checks.one_of("method", given.get("method", METHODS[0]), METHODS)
-    _checks.one_of("covariance", given.get("covariance", COVARIANCES[0]), COVARIANCES)
-    _checks.instance("weights", given.get("weights", ""), str)
+    checks.one_of("method", given.get("method", METHODS[0]), METHODS)
+    checks.one_of("covariance", given.get("covariance", COVARIANCES[0]), COVARIANCES)
+    checks.instance("weights", given.get("weights", ""), str)
     values = {
         key: dict(named_values(key, given[key])) for key in ("start", "fixed") if key in given
     }

@@ -7,13 +7,13 @@ from typing import Any
 
 import pandas as pd
 
-from couponx._frozen import FrozenMap
 from couponx.cluster.batch.jobs import Job
 from couponx.cluster.batch.store import Outcome, file_of
 from couponx.cluster.batch.tasks import Failure
-from couponx.data.report import Report
 from couponx.estimation.resampling import Bootstrap
 from couponx.estimation.result import Fit
+from couponx.logs.report import Report
+from couponx.support.frozen import FrozenMap
 
 _ESTIMATE = ("parameter", "estimate", "std_error", "z", "p", "lower", "upper")
 _BOOTSTRAP = ("bootstrap_std_error", "bootstrap_lower", "bootstrap_upper", "bootstrap_draws")

@@ -7,11 +7,6 @@ from typing import Any
 
 from distributed import Client
 
-from couponx import _checks
-from couponx._files import PathLike, as_path
-from couponx._progress import progress
-from couponx._threads import default_threads
-from couponx.cluster._workers import checked_client
 from couponx.cluster.batch import launching
 from couponx.cluster.batch.jobs import Job, data_digest, digest, jobs_of
 from couponx.cluster.batch.plan import Plan, read_plan
@@ -19,7 +14,12 @@ from couponx.cluster.batch.result import Batch, batch_of
 from couponx.cluster.batch.scheduling import Dispatcher
 from couponx.cluster.batch.segments import segments_of
 from couponx.cluster.batch.store import Outcome, Store
-from couponx.errors import InputError
+from couponx.cluster.workers import checked_client
+from couponx.support import checks
+from couponx.support.errors import InputError
+from couponx.support.files import PathLike, as_path
+from couponx.support.progress import progress
+from couponx.support.threads import default_threads
 
 
 def run_batch(
@@ -47,10 +47,10 @@ def run_batch(
         dry_run: Only lists the jobs and makes the submission script. No result is written.
     """
     plan, store = read_plan(jobs), Store(as_path(out))
-    patience = _checks.number("wait", wait, 0, above=True)
+    patience = checks.number("wait", wait, 0, above=True)
     cluster, script = _cluster(plan, client, scheduler, workers)
     data = data_digest(plan.paths)
-    if _checks.flag("dry_run", dry_run):
+    if checks.flag("dry_run", dry_run):
         segments, report = store.survey(_survey_key(plan, data)) or (segments_of(plan), None)
         listed = list(jobs_of(plan, data, segments))
         return batch_of(listed, _finished(store, listed), report, 0, script)
@@ -110,8 +110,8 @@ def _cluster(
         running = checked_client(client)
         return lambda: nullcontext(running), None
     if scheduler is not None:
-        return partial(launching.at_address, _checks.instance("scheduler", scheduler, str)), None
+        return partial(launching.at_address, checks.instance("scheduler", scheduler, str)), None
     if workers is None and plan.queue is not None:
         return plan.queue.started, plan.queue.script()
-    count = default_threads() if workers is None else _checks.whole("workers", workers, 1, 4096)
+    count = default_threads() if workers is None else checks.whole("workers", workers, 1, 4096)
     return partial(launching.on_this_machine, count), None

@@ -11,15 +11,15 @@ from typing import Any
 
 from distributed import Client, KilledWorker
 
-from couponx.cluster._workers import Pending
 from couponx.cluster.batch import tasks
 from couponx.cluster.batch.jobs import Job
 from couponx.cluster.batch.plan import Plan
 from couponx.cluster.batch.segments import Segment
 from couponx.cluster.batch.store import Outcome
 from couponx.cluster.batch.tasks import Failure
-from couponx.data.report import Report
-from couponx.errors import InputError
+from couponx.cluster.workers import Pending
+from couponx.logs.report import Report
+from couponx.support.errors import InputError
 
 _POLL_SECONDS = 1.0
 _RESUME = "Finished jobs are saved; run the batch again for the rest."

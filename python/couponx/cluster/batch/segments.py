@@ -11,22 +11,22 @@ import numpy as np
 import pandas as pd
 import pyarrow as pa
 
-from couponx import _checks, _limits
+from couponx.choices.selection import Selection
+from couponx.choices.shard import examples, wallet_log
 from couponx.cluster.batch.plan import CALENDAR, PERIOD, Plan
-from couponx.data.building import build_records
-from couponx.data.choices import examples, wallet_log
-from couponx.data.covariates import PREFIX
-from couponx.data.labels import label_order, positions_in
-from couponx.data.logs import Logs, LogTable, arrow, read_logs
-from couponx.data.reading.names import listed, positions_of
-from couponx.data.reading.reader import read_table
-from couponx.data.reading.schemas import ORDERS, TRAVELERS
-from couponx.data.reading.zones import as_datetimes
-from couponx.data.records import Records
-from couponx.data.report import Report
-from couponx.data.selection import Selection
-from couponx.data.sorted_logs import micros
-from couponx.errors import InputError
+from couponx.logs.building import build_records
+from couponx.logs.covariates import PREFIX
+from couponx.logs.labels import label_order, positions_in
+from couponx.logs.records import Records
+from couponx.logs.report import Report
+from couponx.logs.sorted_logs import micros
+from couponx.logs.tables import Logs, LogTable, arrow, read_logs
+from couponx.reading.names import listed, positions_of
+from couponx.reading.reader import read_table
+from couponx.reading.schemas import ORDERS, TRAVELERS
+from couponx.reading.zones import as_datetimes
+from couponx.support import checks, limits
+from couponx.support.errors import InputError
 
 # The number of an order's labels rides through the replay as a covariate of this name.
 _GROUP = "\0group"
@@ -140,7 +140,7 @@ def _column(plan: Plan, logs: Logs, name: str) -> pa.ChunkedArray:
     header = [*logs.orders.header, *(logs.travelers.header if logs.travelers else ())]
     raise InputError(
         f"by names {name!r}, which is not a column of the orders or the travelers; found "
-        f"{listed(header)}.{_checks.nearest(name, header)}"
+        f"{listed(header)}.{checks.nearest(name, header)}"
     )
 
 
@@ -159,8 +159,8 @@ def _coded(labels: pa.ChunkedArray) -> tuple[np.ndarray, list[str]]:
 
 
 def _require_few(segments: int) -> None:
-    if segments > _limits.MAX_SEGMENTS:
+    if segments > limits.MAX_SEGMENTS:
         raise InputError(
-            f"[segments] makes {segments:,} segments and the limit is {_limits.MAX_SEGMENTS:,}; "
+            f"[segments] makes {segments:,} segments and the limit is {limits.MAX_SEGMENTS:,}; "
             "segment by fewer columns, or by longer periods."
         )

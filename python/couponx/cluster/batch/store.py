@@ -10,14 +10,14 @@ from typing import Any, TypeAlias
 
 import pandas as pd
 
-from couponx._files import check_header, write_csv, write_text
 from couponx.cluster.batch.jobs import Job
 from couponx.cluster.batch.segments import Segment
 from couponx.cluster.batch.tasks import Failure
-from couponx.data.report import Report
-from couponx.errors import InputError
 from couponx.estimation import fit_file
 from couponx.estimation.result import Fit
+from couponx.logs.report import Report
+from couponx.support.errors import InputError
+from couponx.support.files import check_header, write_csv, write_text
 
 Outcome: TypeAlias = Fit | pd.DataFrame | Failure
 

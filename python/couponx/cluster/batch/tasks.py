@@ -5,18 +5,19 @@ from dataclasses import dataclass
 
 import pandas as pd
 
-from couponx.cluster._workers import Held
+from couponx.choices.preparation import solve_records
+from couponx.choices.prepared import Choices
+from couponx.choices.shard import Shard
 from couponx.cluster.batch.jobs import data_digest
 from couponx.cluster.batch.plan import Plan
 from couponx.cluster.batch.segments import Segment, Study, study_of
-from couponx.data.choices import Choices
-from couponx.data.preparation import solve_records
-from couponx.data.records import Records
-from couponx.data.report import Report
-from couponx.errors import InputError
+from couponx.cluster.workers import Held
 from couponx.estimation.estimator import FitKeywords, fit
 from couponx.estimation.resampling import bootstrap_draws
 from couponx.estimation.result import Fit
+from couponx.logs.records import Records
+from couponx.logs.report import Report
+from couponx.support.errors import InputError
 
 
 @dataclass(frozen=True)
@@ -60,7 +61,7 @@ def cut(plan: Plan, segment: Segment, study: Held[Study]) -> Held[Records]:
     return Held(segment.records_in(study.value.records, single_coupon=plan.single_coupon))
 
 
-def prepare(plan: Plan, records: Held[Records]) -> Held[Choices]:
+def prepare(plan: Plan, records: Held[Records]) -> Held[Shard]:
     count = len(records.value)
     if not count:
         coupon = "exactly one coupon" if plan.single_coupon else "a coupon that could be used"
@@ -69,12 +70,12 @@ def prepare(plan: Plan, records: Held[Records]) -> Held[Choices]:
     return Held(solve_records(records.value, Report(count, count), plan.limits, 1))
 
 
-def estimate(plan: Plan, spec: str, seed: int, choices: Held[Choices]) -> Fit:
-    return fit(choices.value, plan.specs[spec], **_options(plan, seed))
+def estimate(plan: Plan, spec: str, seed: int, choices: Held[Shard]) -> Fit:
+    return fit(Choices(choices.value), plan.specs[spec], **_options(plan, seed))
 
 
-def draw(plan: Plan, numbers: range, seed: int, choices: Held[Choices], whole: Fit) -> pd.DataFrame:
-    return bootstrap_draws(choices.value, whole, numbers, _options(plan, seed))
+def draw(plan: Plan, numbers: range, seed: int, choices: Held[Shard], whole: Fit) -> pd.DataFrame:
+    return bootstrap_draws(Choices(choices.value), whole, numbers, _options(plan, seed))
 
 
 def _options(plan: Plan, seed: int) -> FitKeywords:

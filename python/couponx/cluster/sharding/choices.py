@@ -9,34 +9,28 @@ from typing import NoReturn, TypeVar
 import pyarrow as pa
 from distributed import Client
 
-from couponx._files import PathLike
-from couponx.cluster._workers import Held, Pending, on_each, results
-from couponx.data.choices import Choices
-from couponx.data.labels import label_order
-from couponx.data.report import Example, Report
-from couponx.data.source import ChoiceSource
-from couponx.errors import InputError
+from couponx.choices.prepared import ChoiceSource
+from couponx.choices.shard import Shard, Source
+from couponx.cluster.workers import Held, Pending, on_each, results
+from couponx.logs.labels import label_order
+from couponx.logs.report import Example, Report
+from couponx.support.errors import InputError
 
 T = TypeVar("T")
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class ShardedChoices(ChoiceSource):
-    """What `cluster.prepare` gives. `fit`, `compare` and `Model.loglik` take it as it is.
-
-    The workers hold the shards until this object is deleted or its client is closed.
-    """
-
-    _client: Client
+class RemoteShards(Source):
+    client: Client
     # Only the shards that have records, and the report of each.
-    _shards: tuple[Pending, ...]
-    _reports: tuple[Report, ...]
-    _other_reports: tuple[Report, ...]
+    shards: tuple[Pending, ...]
+    reports: tuple[Report, ...]
+    other_reports: tuple[Report, ...]
 
     @classmethod
-    def _of(
+    def of(
         cls, client: Client, shards: Sequence[Pending], other_reports: Sequence[Report]
-    ) -> "ShardedChoices":
+    ) -> "RemoteShards":
         reports = results(client, on_each(client, partial(_on_shard, attrgetter("report")), shards))
         return cls(
             client,
@@ -47,15 +41,40 @@ class ShardedChoices(ChoiceSource):
 
     @cached_property
     def report(self) -> Report:
-        return merged([*self._reports, *self._other_reports])
+        return merged([*self.reports, *self.other_reports])
+
+    def whole_report(self) -> Report:
+        return self.report
+
+    def gather(self, function: Callable[[Shard], T]) -> list[T]:
+        return results(self.client, self.submit(partial(_on_shard, function)))
+
+    def map(self, function: Callable[[Shard], Shard]) -> "RemoteShards":
+        shards = self.submit(partial(_changed_shard, function))
+        return self.of(self.client, shards, self.other_reports)
+
+    def submit(self, task: Callable[[Held[Shard]], object]) -> list[Pending]:
+        if self.client.status != "running" or any(shard.cancelled() for shard in self.shards):
+            raise InputError(
+                "the Dask client that held these choices was closed or restarted; prepare them "
+                "again, and fit them while it is open."
+            )
+        return on_each(self.client, task, self.shards)
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class ShardedChoices(ChoiceSource):
+    """What `cluster.prepare` gives. `fit`, `compare` and `Model.loglik` take it as it is.
+
+    The workers hold the shards until this object is deleted or its client is closed.
+    """
+
+    _source: RemoteShards
 
     @property
     def shards(self) -> int:
         """How many shards have records."""
-        return len(self._shards)
-
-    def __len__(self) -> int:
-        return self.report.records
+        return len(self._source.shards)
 
     def __repr__(self) -> str:
         return (
@@ -63,34 +82,11 @@ class ShardedChoices(ChoiceSource):
             f"in {self.shards:,} shard{'s' * (self.shards != 1)}>"
         )
 
-    def to_frame(self) -> None:
-        """Refused, since the records would all come to this machine."""
-        self._in_memory("to_frame", "Prepare one part with cx.prepare.")
-
-    def save(self, path: PathLike) -> None:
-        """Refused, since the records would all come to this machine."""
-        self._in_memory("save", "Save the fit, and prepare the logs again when they are needed.")
-
     def __reduce__(self) -> NoReturn:
         raise InputError(
             "sharded choices live on their cluster's workers and cannot be pickled; pass the "
             "paths of the logs, or the fit."
         )
-
-    def _gather(self, function: Callable[[Choices], T]) -> list[T]:
-        return results(self._client, self._submit(partial(_on_shard, function)))
-
-    def _map(self, function: Callable[[Choices], Choices]) -> "ShardedChoices":
-        shards = self._submit(partial(_changed_shard, function))
-        return self._of(self._client, shards, self._other_reports)
-
-    def _submit(self, task: Callable[[Held[Choices]], object]) -> list[Pending]:
-        if self._client.status != "running" or any(shard.cancelled() for shard in self._shards):
-            raise InputError(
-                "the Dask client that held these choices was closed or restarted; prepare them "
-                "again, and fit them while it is open."
-            )
-        return on_each(self._client, task, self._shards)
 
 
 def merged(reports: Sequence[Report]) -> Report:
@@ -109,9 +105,9 @@ def _by_traveler(rows: list[Example]) -> tuple[Example, ...]:
     return tuple(rows[position] for position in label_order(travelers))
 
 
-def _on_shard(function: Callable[[Choices], T], shard: Held[Choices]) -> T:
+def _on_shard(function: Callable[[Shard], T], shard: Held[Shard]) -> T:
     return function(shard.value)
 
 
-def _changed_shard(function: Callable[[Choices], Choices], shard: Held[Choices]) -> Held[Choices]:
+def _changed_shard(function: Callable[[Shard], Shard], shard: Held[Shard]) -> Held[Shard]:
     return Held(function(shard.value))

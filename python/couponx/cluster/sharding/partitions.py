@@ -10,26 +10,26 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from couponx._arrays import Ints
 from couponx.cluster.sharding.shuffling import SHARD
 from couponx.cluster.sharding.witnesses import Witnesses, placed
-from couponx.data import logs
-from couponx.data.covariates import column_names
-from couponx.data.logs import LogTable, Source
-from couponx.data.options import LogOptions
-from couponx.data.reading.reader import Table, read_table
-from couponx.data.reading.schemas import COUPONS, ORDERS
-from couponx.data.reading.sources import FolderFile, files_at
-from couponx.data.reading.table import Origin
-from couponx.errors import InputError
+from couponx.logs import tables
+from couponx.logs.covariates import column_names
+from couponx.logs.tables import LogTable, Source
+from couponx.reading.options import LogOptions
+from couponx.reading.reader import Table, read_table
+from couponx.reading.schemas import COUPONS, ORDERS
+from couponx.reading.sources import FolderFile, files_at
+from couponx.reading.table import Origin
+from couponx.support.arrays import Ints
+from couponx.support.errors import InputError
 
 # Each file has this many row numbers, so that rows are numbered before any file is counted.
 _ROWS_OF_A_FILE = 2**36
 _SCHEMAS = {"orders": ORDERS, "coupons": COUPONS}
 _PARSERS: dict[str, Callable[[Table, LogOptions], LogTable]] = {
-    "orders": logs.read_orders,
-    "coupons": logs.read_coupons,
-    "travelers": logs.read_traveler_table,
+    "orders": tables.read_orders,
+    "coupons": tables.read_coupons,
+    "travelers": tables.read_traveler_table,
 }
 
 
@@ -58,14 +58,14 @@ class Partition:
         table = witnesses.around(self._table(), first, stop)
         frame = _PARSERS[self.name](table, self.options).frame
         frame = frame[frame["row"].between(first, stop - 1)]
-        return frame.assign(**{SHARD: _shard_of(logs.arrow(frame["traveler_id"]), shards)})
+        return frame.assign(**{SHARD: _shard_of(tables.arrow(frame["traveler_id"]), shards)})
 
     def _table(self) -> Table:
         if self.name in _SCHEMAS:
             extras = column_names(self.options)
             table = read_table(self.source, _SCHEMAS[self.name], self.options, extras)
         else:
-            table = logs.traveler_columns(self.source, self.options)
+            table = tables.traveler_columns(self.source, self.options)
         if not isinstance(self.source, FolderFile):
             return table
         label = table.origin.label.replace(str(self.source.path), self.shown_as, 1)

@@ -6,22 +6,24 @@ from typing import Unpack
 
 from distributed import Client
 
-from couponx import _checks, _limits, _memory
-from couponx._frozen import FrozenMap
-from couponx._threads import resolve_threads
-from couponx.cluster._workers import Pending, checked_client, on_each, results
+from couponx.choices.preparation import TableLimits
 from couponx.cluster.sharding import stages
-from couponx.cluster.sharding.choices import ShardedChoices, merged
+from couponx.cluster.sharding.choices import RemoteShards, ShardedChoices, merged
 from couponx.cluster.sharding.reading import read_shards
-from couponx.data.accounting import with_column_notes
-from couponx.data.building import Shared
-from couponx.data.covariates import Levels
-from couponx.data.logs import Source
-from couponx.data.options import LogKeywords, LogOptions
-from couponx.data.preparation import TableLimits
-from couponx.data.profiles import Pool, Span
-from couponx.data.report import Report
-from couponx.data.sorted_logs import DatesOnly
+from couponx.cluster.workers import Pending, checked_client, on_each, results
+from couponx.logs.accounting import with_column_notes
+from couponx.logs.building import Shared
+from couponx.logs.covariates import Levels
+from couponx.logs.profiles import Pool, Span
+from couponx.logs.report import Report
+from couponx.logs.sorted_logs import DatesOnly
+from couponx.logs.tables import Source
+from couponx.reading.options import LogKeywords, LogOptions
+from couponx.support import checks
+from couponx.support.frozen import FrozenMap
+from couponx.support.limits import MAX_SHARDS
+from couponx.support.memory import resolve_budget
+from couponx.support.threads import resolve_threads
 
 
 def prepare(
@@ -52,7 +54,7 @@ def prepare(
     limits = TableLimits(max_subsets, exact_subsets, memory)
     reading = LogOptions.from_keywords(options)
     threads = resolve_threads(1 if threads is None else threads)
-    shards = None if shards is None else _checks.whole("shards", shards, 1, _limits.MAX_SHARDS)
+    shards = None if shards is None else checks.whole("shards", shards, 1, MAX_SHARDS)
     client = checked_client(client)
     sources = {"orders": orders, "coupons": coupons}
     sources |= {} if travelers is None else {"travelers": travelers}
@@ -67,7 +69,9 @@ def prepare(
         report.require_no_faults()
     limits = replace(limits, memory=_budget(client, memory) / len(parts))
     parts = on_each(client, partial(stages.solve, limits, threads), parts)
-    choices = ShardedChoices._of(client, parts, [with_column_notes(Report(0, 0), outline)])
+    choices = ShardedChoices(
+        RemoteShards.of(client, parts, [with_column_notes(Report(0, 0), outline)])
+    )
     choices.report.require_records()
     choices.report.warn()
     return choices
@@ -103,7 +107,7 @@ def _replayed(
 
 def _budget(client: Client, memory: float | str | None) -> float:
     if memory is not None:
-        return _memory.resolve_budget(memory)
+        return resolve_budget(memory)
     workers = client.scheduler_info(n_workers=-1)["workers"].values()
     limit = sum(worker["memory_limit"] or 0 for worker in workers)
-    return limit / 2 or _memory.resolve_budget(None) * max(len(workers), 1)
+    return limit / 2 or resolve_budget(None) * max(len(workers), 1)

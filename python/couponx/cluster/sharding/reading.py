@@ -12,15 +12,15 @@ from dask.base import is_dask_collection
 from dask.delayed import delayed
 from distributed import Client
 
-from couponx._files import as_path
-from couponx.cluster._workers import Pending, results
 from couponx.cluster.sharding import stages
 from couponx.cluster.sharding.partitions import Partition, list_files, outline
 from couponx.cluster.sharding.shuffling import FAN_OUT, batches, shuffled
 from couponx.cluster.sharding.witnesses import Witnesses
-from couponx.data.logs import Logs, LogTable, Source, join_logs, require_renamed_columns
-from couponx.data.options import LogOptions
-from couponx.errors import InputError
+from couponx.cluster.workers import Pending, results
+from couponx.logs.tables import Logs, LogTable, Source, join_logs, require_renamed_columns
+from couponx.reading.options import LogOptions
+from couponx.support.errors import InputError
+from couponx.support.files import as_path
 
 # A shard of this size needs about a gigabyte while it is built.
 _ORDERS_IN_A_SHARD = 1_000_000

@@ -6,20 +6,20 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from couponx.cluster._workers import Held
+from couponx.choices.preparation import TableLimits, solve_records
+from couponx.choices.shard import Shard
 from couponx.cluster.sharding.shuffling import SHARD
-from couponx.data.building import Shared, build_shard
-from couponx.data.choices import Choices
-from couponx.data.covariates import Levels, levels_of
-from couponx.data.labels import label_codes
-from couponx.data.logs import Logs, LogTable, arrow, distinct_travelers
-from couponx.data.options import LogOptions
-from couponx.data.preparation import TableLimits, solve_records
-from couponx.data.profiles import Histories, Pool, Span
-from couponx.data.records import Records
-from couponx.data.report import Report
-from couponx.data.screening import LIST_SEPARATOR, Screened, screen
-from couponx.data.sorted_logs import DatesOnly, SortedLogs, sort_logs
+from couponx.cluster.workers import Held
+from couponx.logs.building import Shared, build_shard
+from couponx.logs.covariates import Levels, levels_of
+from couponx.logs.labels import label_codes
+from couponx.logs.profiles import Histories, Pool, Span
+from couponx.logs.records import Records
+from couponx.logs.report import Report
+from couponx.logs.screening import LIST_SEPARATOR, Screened, screen
+from couponx.logs.sorted_logs import DatesOnly, SortedLogs, sort_logs
+from couponx.logs.tables import Logs, LogTable, arrow, distinct_travelers
+from couponx.reading.options import LogOptions
 
 
 @dataclass(frozen=True)
@@ -100,7 +100,7 @@ def report_of(shard: Held[Replayed]) -> Report:
     return shard.value.report
 
 
-def solve(limits: TableLimits, threads: int, shard: Held[Replayed]) -> Held[Choices]:
+def solve(limits: TableLimits, threads: int, shard: Held[Replayed]) -> Held[Shard]:
     return Held(solve_records(shard.value.records, shard.value.report, limits, threads))
 
 

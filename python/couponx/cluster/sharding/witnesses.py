@@ -14,13 +14,13 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from couponx import _limits
-from couponx._arrays import Flags, Ints
-from couponx.data.reading.reader import Table, joined
-from couponx.data.reading.table import Column, Origin, flags, matches
+from couponx.reading.reader import Table, joined
+from couponx.reading.table import Column, Origin, flags, matches
+from couponx.support import limits
+from couponx.support.arrays import Flags, Ints
 
 # Enough to show every level of a covariate, or that it has too many.
-_DISTINCT = 2 * _limits.MAX_COVARIATE_LEVELS
+_DISTINCT = 2 * limits.MAX_COVARIATE_LEVELS
 _ABOVE_12 = r"(1[3-9]|[23]\d)"
 # Kinds of text that share their shape with other kinds.
 _TELLTALES = (

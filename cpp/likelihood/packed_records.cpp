@@ -1,0 +1,132 @@
+#include "likelihood/packed_records.hpp"
+
+#include <algorithm>
+#include <numeric>
+#include <unordered_map>
+
+#include "base/hashing.hpp"
+#include "values/tables.hpp"
+
+namespace couponx {
+namespace {
+
+// The counts by axis for an exact table; (−samples, groups, coupons) for a sampled one.
+using ShapeKey = std::vector<Index>;
+
+struct HashKey {
+  std::size_t operator()(const ShapeKey& key) const {
+    std::uint64_t hash = 0;
+    for (const Index part : key) hash = hash * kGoldenRatio + part;
+    return mix(hash);
+  }
+};
+
+Index sum(std::span<const Index> counts) { return std::reduce(counts.begin(), counts.end()); }
+
+void find_key(const ChoiceLog& log, Index record, ShapeKey& key) {
+  const std::span<const Index> counts = log.wallets.part(log.wallets.count, record);
+  if (log.samples[record] > 0) {
+    key = {-log.samples[record], std::ssize(counts), sum(counts)};
+    return;
+  }
+  order_axes(counts, key);
+  for (Index& axis : key) axis = counts[axis];
+}
+
+kernels::Shape shape_of(const ChoiceLog& log, Index record, const ShapeKey& key) {
+  const std::span<const Index> counts = log.wallets.part(log.wallets.count, record);
+  const Index samples = log.samples[record];
+  const Index size = table_size(log.wallets, record, samples);
+  return {.groups = std::ssize(counts),
+          .table_size = size,
+          .subwallets = samples > 0 ? samples : size,
+          .most_coupons = sum(counts),
+          .lattice = samples > 0 ? std::nullopt : std::optional(Lattice(key))};
+}
+
+void write_row(const ChoiceLog& log, Index record, std::span<const Index> group_of_axis,
+               double* row) {
+  const double fare = log.fare[record];
+  row[0] = -1;
+  double* field = row + 1;
+  for (Index axis = 0; axis < std::ssize(group_of_axis); ++axis) {
+    if (group_of_axis[axis] == log.chosen[record]) row[0] = static_cast<double>(axis);
+    const Index group = log.wallets.first_group[record] + group_of_axis[axis];
+    const Terms terms = log.wallets.terms(group);
+    field[kernels::kDiscount] = terms.eligible(fare) ? terms.discount(fare) : -1;
+    field[kernels::kFace] = log.face[group];
+    field[kernels::kCost] = log.cost[group];
+    field[kernels::kDaysSinceSeen] = log.wallets.days_since_seen[group];
+    field = std::copy_n(log.covariates.begin() + group * log.covariate_count, log.covariate_count,
+                        field + kernels::kGroupFields);
+  }
+}
+
+}  // namespace
+
+void ChoiceLog::order_axes(Index record, std::vector<Index>& group_of_axis) const {
+  const std::span<const Index> counts = wallets.part(wallets.count, record);
+  if (samples[record] == 0) {
+    couponx::order_axes(counts, group_of_axis);
+    return;
+  }
+  group_of_axis.resize(counts.size());
+  std::iota(group_of_axis.begin(), group_of_axis.end(), 0);
+}
+
+PackedRecords::PackedRecords(const ChoiceLog& log, Workers& workers)
+    : record_at_(log.wallets.size()), rank_of_(log.wallets.size()), table_at_(log.wallets.size()) {
+  const std::vector<Index> bucket_of = sort_into_buckets(log);
+  Index cell_count = 0;
+  for (Bucket& bucket : buckets_) {
+    bucket.row_size = 1 + bucket.shape.groups * (kernels::kGroupFields + log.covariate_count);
+    bucket.first_cell = cell_count;
+    cell_count += (bucket.end_rank - bucket.first_rank) * bucket.row_size;
+  }
+  cells_ = std::make_unique_for_overwrite<double[]>(cell_count + kernels::kMaxLanes);
+  std::fill_n(&cells_[cell_count], kernels::kMaxLanes, 0.0);
+
+  workers.run_ranges(log.wallets.size(), 8192, [&](Index first, Index end) {
+    std::vector<Index> group_of_axis;
+    for (Index record = first; record < end; ++record) {
+      const Index rank = rank_of_[record];
+      record_at_[rank] = record;
+      table_at_[rank] = &log.tables[log.table_start[record]];
+      log.order_axes(record, group_of_axis);
+      write_row(log, record, group_of_axis, &cells_[cell(buckets_[bucket_of[record]], rank)]);
+    }
+  });
+}
+
+// Sets the buckets and each record's rank, and returns each record's bucket.
+std::vector<Index> PackedRecords::sort_into_buckets(const ChoiceLog& log) {
+  std::unordered_map<ShapeKey, Index, HashKey> known;
+  std::vector<Bucket> found;
+  std::vector<Index> bucket_of(log.wallets.size());
+  ShapeKey key;
+  for (Index record = 0; record < log.wallets.size(); ++record) {
+    find_key(log, record, key);
+    const auto [entry, is_new] = known.try_emplace(key, std::ssize(found));
+    if (is_new) found.push_back({shape_of(log, record, key)});
+    bucket_of[record] = entry->second;
+    rank_of_[record] = found[entry->second].end_rank++;
+  }
+
+  std::vector<Index> order(found.size());
+  std::iota(order.begin(), order.end(), 0);
+  std::ranges::stable_sort(order, {}, [&](Index i) { return -found[i].shape.table_size; });
+  std::vector<Index> place(found.size());
+  for (const Index i : order) {
+    place[i] = std::ssize(buckets_);
+    found[i].first_rank = buckets_.empty() ? 0 : buckets_.back().end_rank;
+    found[i].end_rank += found[i].first_rank;
+    buckets_.push_back(std::move(found[i]));
+  }
+  for (Index record = 0; record < log.wallets.size(); ++record) {
+    bucket_of[record] = place[bucket_of[record]];
+    rank_of_[record] += buckets_[bucket_of[record]].first_rank;
+  }
+  return bucket_of;
+}
+
+}  // namespace couponx

@@ -1,0 +1,57 @@
+// The wallets of many records, as columns.
+#pragma once
+
+#include <span>
+
+#include "model/traveler.hpp"
+#include "model/wallet.hpp"
+
+namespace couponx {
+
+// Records are sorted by traveler, then by day, and each one's groups are in canonical order.
+struct WalletLog {
+  // By record. Record r has the groups first_group[r]..first_group[r + 1].
+  std::span<const Index> first_group;
+  std::span<const Index> traveler;
+  std::span<const Index> day;
+  // By group.
+  std::span<const double> value;
+  std::span<const double> min_spend;
+  std::span<const double> percent;
+  std::span<const Index> days_left;
+  std::span<const Index> count;
+  std::span<const double> days_since_seen;  // −1 if never seen
+  // By traveler: trip rate, log fare mean, log fare sd.
+  std::span<const double> profiles;
+
+  [[nodiscard]] Index size() const { return std::ssize(traveler); }
+  [[nodiscard]] Terms terms(Index group) const {
+    return {value[group], min_spend[group], percent[group]};
+  }
+
+  // A record's part of a column that has an entry for each group.
+  template <class T>
+  [[nodiscard]] std::span<T> part(std::span<T> column, Index record) const {
+    return column.subspan(first_group[record], first_group[record + 1] - first_group[record]);
+  }
+
+  [[nodiscard]] double subwallets(Index record) const {
+    double product = 1;
+    for (const Index coupons : part(count, record)) product *= static_cast<double>(coupons + 1);
+    return product;
+  }
+
+  [[nodiscard]] Traveler profile(Index record) const {
+    const double* row = &profiles[3 * traveler[record]];
+    return {row[0], {row[1], row[2]}};
+  }
+
+  void read(Index record, Wallet& wallet) const {
+    wallet.clear();
+    for (Index group = first_group[record]; group < first_group[record + 1]; ++group) {
+      wallet.push_back({terms(group), days_left[group], count[group]});
+    }
+  }
+};
+
+}  // namespace couponx

@@ -1,0 +1,43 @@
+// The best estimate of a wallet's worth that a given amount of work buys.
+#pragma once
+
+#include "values/approximate/bands.hpp"
+#include "values/approximate/worth.hpp"
+#include "values/exact/sweep.hpp"
+
+namespace couponx {
+
+struct Appraisal {
+  Worth banded;
+  Worth best;
+  double work = 0;
+};
+
+// Work is counted as in exact_worth.hpp.
+class Estimator {
+ public:
+  // Serves `wallet` and its sub-wallets, on any day.
+  Estimator(WalletView wallet, const Traveler& traveler);
+
+  // These three results last until the next call.
+  const Worth& exact(WalletView wallet);
+  const Worth& banded(WalletView wallet, double work);
+  // Exact if `work` allows, else banded.
+  const Worth& quick(WalletView wallet, double work);
+
+  // A small trial, which shows how much work the wallet deserves: the worse bands do, the more.
+  Appraisal appraise(WalletView wallet);
+  // Spends that work.
+  void complete(WalletView wallet, Appraisal& appraisal);
+
+ private:
+  // Exact if `work` allows, else by bands, less their error on a coarser wallet.
+  Worth refined(WalletView wallet, double work);
+
+  Traveler traveler_;
+  Bands bands_;
+  Sweep sweep_;
+  Worth worth_;
+};
+
+}  // namespace couponx

@@ -1,1 +1,0 @@
-"""What coupons do to trips: simulated and exact outcomes, synthetic logs, and plans."""

@@ -1,1 +1,0 @@
-"""Choosing who gets which offer within a budget. docs/campaigns.md has the method."""

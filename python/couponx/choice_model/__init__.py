@@ -1,0 +1,1 @@
+"""The choice model at given parameters: value, likelihood and prediction."""

@@ -1,0 +1,1 @@
+"""Records with their value tables, their weights and their file."""

@@ -1,0 +1,105 @@
+"""Value tables: deciding which are exact, sizing them, and solving them."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+from couponx._core import tables as core
+from couponx.domain.wallet import Traveler, Wallet, columns_of, profile_of
+from couponx.support import checks, limits
+from couponx.support.arrays import Floats, Ints
+from couponx.support.errors import InputError
+from couponx.support.memory import resolve_budget, shown
+from couponx.support.progress import progress
+
+# The most sub-wallets that are solved exactly by default: of each record, and of a lone wallet.
+EXACT_SUBSETS = 2**12
+EXACT_SUBSETS_ALONE = 2**16
+
+_NUMBER_BYTES = 8
+# While a thread works on a table, the likelihood holds eight arrays of its size, eight lanes wide.
+_WORKING_BYTES = 8 * 8 * _NUMBER_BYTES
+# Below this size a sample would be no smaller than the exact table.
+_ALWAYS_EXACT = 2**7
+
+
+@dataclass(frozen=True, eq=False)
+class Tables:
+    """V(f(S)) for the sub-wallets S of each record. cpp/values/tables.hpp has the layout."""
+
+    samples: Ints  # by record: 0 if exact, else the number of sampled sub-wallets
+    start: Ints  # by record: where its table is in `values`
+    values: Floats
+    costs: Floats  # by group: cost(C, c)
+
+
+def solve_tables(
+    wallets: core.WalletLog, samples: Ints, *, by_group: bool = False, threads: int = 1
+) -> Tables:
+    with progress("Solving value tables") as report:
+        return Tables(samples, *core.solve(wallets, samples, by_group, threads, report))
+
+
+def choose_samples(
+    wallets: core.WalletLog,
+    exact_subsets: int | None,
+    memory: float | str | None,
+    threads: int,
+    default: int = EXACT_SUBSETS,
+) -> Ints:
+    """The most exact `Tables.samples` that fits the budget. A limit that was asked for is kept."""
+    budget = resolve_budget(memory)
+    limit = default if exact_subsets is None else check_exact_subsets(exact_subsets)
+    for limit_tried, most in _ever_coarser(limit, keep_limit=exact_subsets is not None):
+        samples = wallets.sample_sizes(limit_tried, most)
+        needed = _bytes_needed(wallets.table_sizes(samples), threads)
+        if needed <= budget:
+            return samples
+    remedy = "use fewer records" if exact_subsets is None else "lower exact_subsets="
+    raise InputError(
+        f"the value tables need {shown(needed)} and the budget is "
+        f"{shown(budget)}; raise memory=, {remedy} or set max_subsets=."
+    )
+
+
+def check_exact_subsets(given: object) -> int:
+    return min(checks.whole("exact_subsets", given), limits.MAX_EXACT_SUBSETS)
+
+
+def solve_wallet(
+    wallet: Wallet, traveler: Traveler, exact_subsets: int | None, *, by_group: bool = False
+) -> tuple[core.WalletLog, Tables]:
+    """A log of one record, with its table."""
+    value, min_spend, percent, days_left, count = columns_of(wallet).groups.T
+    log = core.WalletLog(
+        first_group=[0, len(wallet)],
+        traveler=[0],
+        day=[0],
+        value=value,
+        min_spend=min_spend,
+        percent=percent,
+        days_left=days_left,
+        count=count,
+        days_since_seen=columns_of(wallet).days_since_seen,
+        profiles=profile_of(traveler),
+    )
+    samples = choose_samples(log, exact_subsets, None, 1, EXACT_SUBSETS_ALONE)
+    return log, solve_tables(log, samples, by_group=by_group)
+
+
+def _ever_coarser(limit: int, *, keep_limit: bool) -> Iterator[tuple[int, int]]:
+    """Pairs of an exact limit and a sample size."""
+    most = core.DEFAULT_SAMPLE
+    yield limit, most
+    while most > core.SMALLEST_SAMPLE:
+        most //= 2
+        limit = limit if keep_limit else max(limit // 2, _ALWAYS_EXACT)
+        yield limit, most
+
+
+def _bytes_needed(sizes: Ints, threads: int) -> float:
+    # A large table's shape is often its own, and then its index takes as much again.
+    indices = sizes[sizes > EXACT_SUBSETS].sum(dtype=np.float64)
+    stored = _NUMBER_BYTES * (sizes.sum(dtype=np.float64) + indices)
+    return float(stored + _WORKING_BYTES * sizes.max(initial=0) * min(threads, len(sizes)))

@@ -1,1 +1,0 @@
-"""From order and coupon logs to the choices that a model is fitted to."""

@@ -1,1 +1,0 @@
-"""One reader for every table a user gives: files and frames in, typed columns out."""

@@ -1,0 +1,1 @@
+"""Coupons, wallets, travelers, specs and their parameters."""

@@ -1,0 +1,1 @@
+"""Screening, replay, profiles and the data report."""

@@ -1,0 +1,199 @@
+"""From typed logs to records and their report."""
+
+from dataclasses import dataclass
+from typing import TYPE_CHECKING
+
+import numpy as np
+import pandas as pd
+
+from couponx._core import replay as core
+from couponx.logs.accounting import account, with_column_notes
+from couponx.logs.covariates import Levels, covariates_of, encoded, levels_of
+from couponx.logs.labels import positions_in
+from couponx.logs.profiles import Histories, Pool, Span
+from couponx.logs.records import Records
+from couponx.logs.replay import replay
+from couponx.logs.report import Report
+from couponx.logs.screening import Screened, screen
+from couponx.logs.sorted_logs import SortedLogs, offsets, sort_logs, starts
+from couponx.logs.tables import PROFILE_RANGES, Logs, arrow
+from couponx.reading.options import LogOptions
+from couponx.reading.zones import as_datetimes
+from couponx.support import limits
+from couponx.support.arrays import Flags, Ints
+from couponx.support.concurrency import both
+from couponx.support.errors import InputError
+from couponx.support.threads import resolve_threads
+
+if TYPE_CHECKING:
+    from couponx._core.replay import Replayed
+
+
+@dataclass(frozen=True)
+class Shared:
+    """What the shards of one log must agree on before each builds its records."""
+
+    span: Span
+    pool: Pool
+    levels: Levels
+
+
+def build_records(
+    logs: Logs, options: LogOptions, *, threads: int | None = None
+) -> tuple[Records, Report]:
+    """Runs every stage on whole logs. It neither warns nor requires that there is a record."""
+    threads = resolve_threads(threads)
+    ordered = sort_logs(logs, threads=threads)
+    screened = screen(ordered, options)
+    histories = Histories.of(ordered, screened.is_trip)
+    levels = levels_of(table.frame for table in logs.tables)
+    shared = Shared(histories.span, histories.pool(histories.span), levels)
+    records, report = build_shard(ordered, screened, histories, shared, options, threads=threads)
+    report.require_matching_logs()
+    if options.strict:
+        report.require_no_faults()
+    return records, with_column_notes(report, logs)
+
+
+def build_shard(
+    logs: SortedLogs,
+    screened: Screened,
+    histories: Histories,
+    shared: Shared,
+    options: LogOptions,
+    *,
+    threads: int,
+) -> tuple[Records, Report]:
+    """The records of some travelers. The caller judges the merged report."""
+    _require_expiries_in_reach(logs, shared.span)
+    orders = logs.orders
+    listed = traveler_rows(logs)
+    travelers = profiles(logs, histories, shared, options)
+    coupon_covariates = covariates_of(logs.logs.coupons.frame)
+    wanted = ~np.logical_or.reduce(list(screened.reasons.values()))
+    unlisted = listed[orders.traveler] < 0
+    replayed = replay(
+        logs,
+        traveler=orders.traveler,
+        instant=orders.instant,
+        day=orders.day,
+        fare=orders.fare,
+        wanted=wanted,
+        first_claim=screened.first_claim,
+        claims=screened.claims,
+        threads=threads,
+        list_members=len(coupon_covariates.columns) > 0,
+    )
+
+    def assemble() -> Records:
+        kept = np.flatnonzero(replayed["verdict"] == core.RECORD)
+        traveler = orders.traveler[kept]
+        present = (histories.orders > 0) & (listed >= 0)
+        records = Records(
+            travelers[present].reset_index(drop=True),
+            _orders(logs, screened, kept, (np.cumsum(present) - 1)[traveler], replayed["chosen"]),
+            group_table(replayed, travelers["log_fare_mean"].to_numpy()[traveler]),
+            starts(replayed["group_count"]),
+            _order_covariates(logs, kept, listed[traveler], shared.levels),
+            _group_covariates(logs, replayed, encoded(coupon_covariates, shared.levels)),
+            shared.levels,
+        )
+        return records.take(np.flatnonzero(~unlisted[kept])) if unlisted[kept].any() else records
+
+    return both(assemble, lambda: account(logs, screened, replayed["verdict"], unlisted), threads)
+
+
+def traveler_rows(logs: SortedLogs) -> Ints:
+    """Each traveler's row in the traveler table, or -1. Without such a table, all are 0."""
+    if logs.logs.travelers is None:
+        return np.zeros(len(logs.traveler_ids), dtype=np.int64)
+    return positions_in(logs.traveler_ids, arrow(logs.logs.travelers.frame["traveler_id"]))
+
+
+def profiles(
+    logs: SortedLogs, histories: Histories, shared: Shared, options: LogOptions
+) -> pd.DataFrame:
+    """The id and profile of each traveler of the sorted logs, NaN if the table lacks them."""
+    table = logs.logs.travelers
+    if table is None or "trip_rate" not in table.frame:
+        frame = histories.profiles(shared.span, shared.pool, shrink=options.shrink)
+    else:
+        frame = (
+            table.frame[list(PROFILE_RANGES)].reset_index(drop=True).reindex(traveler_rows(logs))
+        )
+        frame = frame.reset_index(drop=True)
+    frame.insert(0, "traveler_id", logs.traveler_ids.to_pandas())
+    return frame
+
+
+def _require_expiries_in_reach(logs: SortedLogs, span: Span) -> None:
+    coupons, table = logs.coupons, logs.logs.coupons
+    reach = np.maximum(coupons.start_day, span.first_day) + limits.MAX_DAYS_LEFT
+    for far in np.flatnonzero((coupons.last_day > reach) & (coupons.last_day != core.NEVER))[:1]:
+        place = table.origin.place(int(table.frame["row"].iloc[coupons.position[far]]))
+        raise InputError(
+            f"{place}: the coupon lasts until {np.datetime64(int(coupons.last_day[far]), 'D')}, "
+            f"past the limit of {limits.MAX_DAYS_LEFT:,} days to expiry. For a coupon that never "
+            "expires, leave expire_time empty or write 9999-12-31."
+        )
+
+
+def _orders(
+    logs: SortedLogs, screened: Screened, kept: Ints, traveler: Ints, chosen: Ints
+) -> pd.DataFrame:
+    orders, frame = logs.orders, logs.logs.orders.frame
+    first = offsets(orders.traveler, len(logs.traveler_ids))[orders.traveler[kept]]
+
+    def earlier(counted: Flags) -> Ints:
+        total = starts(counted)
+        return total[kept] - total[first]
+
+    named = arrow(frame["order_id" if "order_id" in frame else "row"]).take(orders.position[kept])
+    columns = {
+        "order_id": named.to_pandas(integer_object_nulls=True),
+        "traveler": traveler,
+        "time": as_datetimes(orders.instant[kept], logs.logs.zone),
+        "day": orders.day[kept],
+        "fare": orders.fare[kept],
+        "chosen": chosen,
+        "past_orders": earlier(screened.is_trip),
+        "past_redemptions": earlier(screened.redeems),
+    }
+    return pd.DataFrame(columns, copy=False)
+
+
+def group_table(replayed: "Replayed", log_fare_mean: np.ndarray) -> pd.DataFrame:
+    groups = replayed["groups"]
+    face_value = groups["value"]
+    if (uncapped := (face_value == limits.MAX_AMOUNT) & (groups["percent"] < 100)).any():
+        median_fare = np.repeat(np.exp(log_fare_mean), replayed["group_count"])
+        discount = np.clip(
+            median_fare * groups["percent"] / 100, limits.MIN_AMOUNT, limits.MAX_AMOUNT
+        )
+        face_value = np.where(uncapped, discount, face_value)
+    return pd.DataFrame({**groups, "face_value": face_value}, copy=False)
+
+
+def _order_covariates(logs: SortedLogs, kept: Ints, listed: Ints, levels: Levels) -> pd.DataFrame:
+    columns = {}
+    for table, rows in (
+        (logs.logs.orders, logs.orders.position[kept]),
+        (logs.logs.travelers, listed),
+    ):
+        if table is not None:
+            for name, values in encoded(covariates_of(table.frame), levels).items():
+                columns[name] = np.append(values, np.nan)[rows]
+    return pd.DataFrame(columns, index=pd.RangeIndex(len(kept)), copy=False)
+
+
+def _group_covariates(
+    logs: SortedLogs, replayed: "Replayed", covariates: dict[str, np.ndarray]
+) -> pd.DataFrame:
+    count = replayed["groups"]["count"]
+    columns = {}
+    if covariates:
+        group = np.repeat(np.arange(len(count)), count)
+        member = logs.coupons.position[replayed["members"]]
+        for name, values in covariates.items():
+            columns[name] = np.bincount(group, values[member], len(count)) / count
+    return pd.DataFrame(columns, index=pd.RangeIndex(len(count)), copy=False)

@@ -1,0 +1,116 @@
+"""Travelers' trip rates and fare distributions, estimated from their orders."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from couponx.logs.sorted_logs import SortedLogs, repeats
+from couponx.logs.tables import PROFILE_RANGES
+from couponx.support.arrays import Flags, Floats, Ints
+
+# How much of the pool each traveler's own history is blended with.
+_PRIOR_DAYS = 14
+_PRIOR_ORDERS = 2
+_NO_DAY = np.iinfo(np.int64).max // 2
+
+
+@dataclass(frozen=True)
+class Span:
+    """The first and last date of a log's orders, in days since 1970."""
+
+    first_day: int
+    last_day: int
+
+    @staticmethod
+    def merge(spans: Iterable["Span"]) -> "Span":
+        spans = list(spans)
+        return Span(min(s.first_day for s in spans), max(s.last_day for s in spans))
+
+
+@dataclass(frozen=True)
+class Pool:
+    """Sums over all travelers. `squares` is that of log fares about their mean."""
+
+    trip_days: int = 0
+    observed: int = 0
+    orders: int = 0
+    mean: float = 0.0
+    squares: float = 0.0
+
+    def __add__(self, other: "Pool") -> "Pool":
+        orders = self.orders + other.orders
+        share = other.orders / max(orders, 1)
+        gap = other.mean - self.mean
+        return Pool(
+            self.trip_days + other.trip_days,
+            self.observed + other.observed,
+            orders,
+            self.mean + share * gap,
+            self.squares + other.squares + self.orders * share * gap**2,
+        )
+
+
+@dataclass(frozen=True)
+class Histories:
+    """What each traveler of the sorted logs did.
+
+    Attributes:
+        first_day: That of their first order or coupon.
+        mean: That of their log fares, and `squares` the sum of squares about it.
+    """
+
+    span: Span
+    first_day: Ints
+    trip_days: Ints
+    orders: Ints
+    mean: Floats
+    squares: Floats
+
+    @classmethod
+    def of(cls, logs: SortedLogs, is_trip: Flags) -> "Histories":
+        size = len(logs.traveler_ids)
+        traveler, day = logs.orders.traveler[is_trip], logs.orders.day[is_trip]
+        log_fare = np.log(logs.orders.fare[is_trip])
+        first_day = np.full(size, _NO_DAY)
+        np.minimum.at(first_day, traveler, day)
+        np.minimum.at(first_day, logs.coupons.traveler, logs.coupons.start_day)
+        orders = np.bincount(traveler, minlength=size)
+        mean = np.bincount(traveler, log_fare, size) / np.maximum(orders, 1)
+        return cls(
+            Span(int(day.min(initial=_NO_DAY)), int(day.max(initial=-_NO_DAY))),
+            first_day,
+            np.bincount(traveler[~repeats(traveler, day)], minlength=size),
+            orders,
+            mean,
+            np.bincount(traveler, (log_fare - mean[traveler]) ** 2, size).astype(np.float64),
+        )
+
+    def observed(self, span: Span) -> Ints:
+        days: Ints = span.last_day - np.maximum(self.first_day, span.first_day) + 1
+        return np.maximum(days, 0)
+
+    def pool(self, span: Span) -> Pool:
+        """The sums over the travelers who have an order, in a log that covers `span`."""
+        orders = int(self.orders.sum())
+        mean = float((self.orders * self.mean).sum()) / max(orders, 1)
+        squares = float((self.squares + self.orders * (self.mean - mean) ** 2).sum())
+        observed = int(self.observed(span)[self.orders > 0].sum())
+        return Pool(int(self.trip_days.sum()), observed, orders, mean, squares)
+
+    def profiles(self, span: Span, pool: Pool, *, shrink: bool) -> pd.DataFrame:
+        """A row for each traveler. One who has no order always takes the pool's fares."""
+        days = _PRIOR_DAYS * shrink
+        orders = np.where(shrink | (self.orders == 0), _PRIOR_ORDERS, 0)
+        pooled_rate = pool.trip_days / max(pool.observed, 1)
+        pooled_variance = pool.squares / max(pool.orders, 1)
+        degrees = self.orders + orders - 1 if shrink else self.orders + orders
+        estimates = {
+            "trip_rate": (self.trip_days + days * pooled_rate)
+            / np.maximum(self.observed(span) + days, 1),
+            "log_fare_mean": (self.orders * self.mean + orders * pool.mean)
+            / (self.orders + orders),
+            "log_fare_sd": np.sqrt((self.squares + orders * pooled_variance) / degrees),
+        }
+        return pd.DataFrame({n: np.clip(estimates[n], *PROFILE_RANGES[n]) for n in estimates})

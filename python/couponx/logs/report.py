@@ -1,0 +1,209 @@
+"""The account of what became of every order."""
+
+import html
+import inspect
+import os
+import traceback
+import warnings
+from collections import Counter
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, field, replace
+from pathlib import Path
+from typing import Any, TypeAlias
+
+import pandas as pd
+
+from couponx.logs.rules import MISMATCH_CAUSES, RULES, Rule
+from couponx.support.errors import DataWarning, InputError
+from couponx.support.frozen import FrozenMap
+
+Example: TypeAlias = Mapping[str, str]
+Examples: TypeAlias = pd.DataFrame | Iterable[Mapping[str, Any]] | None
+
+MAX_EXAMPLES = 3
+_VERSION = 1
+# A few stray redemptions are ordinary. More than this means that the tables do not line up.
+_MISMATCH_SHARE = 0.25
+_MISMATCH_COUNT = 10
+
+
+@dataclass(frozen=True, repr=False)
+class Report:
+    """What became of the orders: `records` and the counts in `left_out` add up to `orders`.
+
+    Attributes:
+        left_out: The number of orders that gave no record, by reason.
+        notes: The number of rows or columns to which a rule applied that left nothing out.
+        examples: A few rows for each reason and note.
+        redemptions: The number of orders whose coupon was looked for in a wallet.
+    """
+
+    orders: int
+    records: int
+    left_out: Mapping[str, int] = field(default_factory=FrozenMap)
+    notes: Mapping[str, int] = field(default_factory=FrozenMap)
+    examples: Mapping[str, tuple[Example, ...]] = field(default_factory=FrozenMap)
+    redemptions: int = 0
+
+    def __post_init__(self) -> None:
+        self.__dict__.update(
+            left_out=_in_rule_order(self.left_out),
+            notes=_in_rule_order(self.notes),
+            examples=FrozenMap((name, _as_text(rows)) for name, rows in self.examples.items()),
+        )
+
+    def leaving_out(self, reason: str, count: int, examples: Examples = None) -> "Report":
+        """The report after `count` of its records are left out."""
+        count = int(count)
+        return self._plus(Report(0, -count, {reason: count}), reason, examples) if count else self
+
+    def noting(self, note: str, count: int, examples: Examples = None) -> "Report":
+        return self._plus(Report(0, 0, notes={note: count}), note, examples) if count else self
+
+    def _plus(self, change: "Report", name: str, examples: Examples) -> "Report":
+        return Report.merge([self, replace(change, examples={name: _as_text(examples)})])
+
+    @staticmethod
+    def merge(reports: Iterable["Report"]) -> "Report":
+        """The report on the orders of several reports together."""
+        reports = list(reports)
+        examples: dict[str, tuple[Example, ...]] = {}
+        for report in reports:
+            for name, rows in report.examples.items():
+                examples[name] = examples.get(name, ()) + rows
+        return Report(
+            sum(report.orders for report in reports),
+            sum(report.records for report in reports),
+            sum((Counter(report.left_out) for report in reports), Counter()),
+            sum((Counter(report.notes) for report in reports), Counter()),
+            examples,
+            sum(report.redemptions for report in reports),
+        )
+
+    def warn(self) -> None:
+        """Gives one DataWarning if the logs had faults."""
+        if faults := self._faults():
+            lines = [f"{count:,} {name} ({_rule(name).meaning})" for name, count in faults.items()]
+            warnings.warn(
+                f"the logs have faults: {'; '.join(lines)}. "
+                "See choices.report or `couponx check` for example rows.",
+                DataWarning,
+                stacklevel=_caller_level(),
+            )
+
+    def require_records(self) -> None:
+        if not self.records:
+            reasons = [f"{n:,} {name} ({_rule(name).meaning})" for name, n in self.left_out.items()]
+            raise InputError(
+                f"the logs give no usable record. Of {self.orders:,} orders: {'; '.join(reasons)}. "
+                "Check that the tables share their traveler ids and their dates."
+                if self.orders
+                else "the logs give no usable record: the order table has no rows."
+            )
+
+    def require_no_faults(self) -> None:
+        for name, count in self._faults().items():
+            raise InputError(
+                f"{self._first_example(name)}{name}: {_rule(name).meaning} ({count:,} in all). "
+                "Correct the logs, or turn strict off to have such rows counted in the report."
+            )
+
+    def require_matching_logs(self) -> None:
+        """Stops if so many redemptions match no coupon that the tables must disagree."""
+        counts = {name: self.left_out.get(name, 0) for name in MISMATCH_CAUSES}
+        unmatched = sum(counts.values())
+        if unmatched >= _MISMATCH_COUNT and unmatched > _MISMATCH_SHARE * self.redemptions:
+            name = max(counts, key=counts.__getitem__)
+            raise InputError(
+                f"{unmatched:,} of {self.redemptions:,} redemptions match no coupon in the wallet, "
+                f"mostly as {name}. {MISMATCH_CAUSES[name]} For example, "
+                f"{self._first_example(name)}{_rule(name).meaning}."
+            )
+
+    def to_frame(self) -> pd.DataFrame:
+        """One row for the records, each reason and each note."""
+        lines = [("records", "kept", self.records, "a choice among the coupons in a wallet", "")]
+        for kind, counts in (("left out", self.left_out), ("note", self.notes)):
+            for name, count in counts.items():
+                examples = " | ".join(map(_shown, self.examples.get(name, ())))
+                lines.append((name, kind, count, _rule(name).meaning, examples))
+        columns = ["reason", "kind", "count", "meaning", "examples"]
+        return pd.DataFrame(lines, columns=columns).set_index("reason")
+
+    def to_dict(self) -> dict[str, Any]:
+        return {
+            "version": _VERSION,
+            "orders": self.orders,
+            "records": self.records,
+            "left_out": dict(self.left_out),
+            "notes": dict(self.notes),
+            "examples": {name: list(map(dict, rows)) for name, rows in self.examples.items()},
+            "redemptions": self.redemptions,
+        }
+
+    @classmethod
+    def from_dict(cls, stored: Mapping[str, Any]) -> "Report":
+        try:
+            if stored["version"] == _VERSION:
+                return cls(**{name: stored[name] for name in cls.__dataclass_fields__})
+        except (KeyError, TypeError, ValueError, AttributeError) as error:
+            raise InputError(f"the stored report is damaged ({error!r}); make it again.") from None
+        raise InputError(f"the stored report has version {stored['version']!r}; upgrade couponx.")
+
+    def __repr__(self) -> str:
+        lines = [f"{_counted(self.orders, 'order')} gave {_counted(self.records, 'record')}."]
+        width = len(f"{max([self.orders, *self.notes.values()]):,}")
+        for title, counts in (("Left out:", self.left_out), ("Notes:", self.notes)):
+            lines += [title] if counts else []
+            for name, count in counts.items():
+                lines.append(f"  {count:>{width},}  {name}: {_rule(name).meaning}")
+                brief = counts is self.left_out and not _rule(name).fault
+                rows = self.examples.get(name, ())[: 1 if brief else None]
+                lines += [f"  {'':{width}}    {_shown(row)}" for row in rows]
+        return "\n".join(lines)
+
+    def _repr_html_(self) -> str:
+        with pd.option_context("display.max_colwidth", None):
+            table = self.to_frame().to_html(formatters={"count": "{:,}".format})
+        return f"<p>{html.escape(str(self).splitlines()[0])}</p>{table}"
+
+    def _faults(self) -> dict[str, int]:
+        return {name: n for name, n in {**self.left_out, **self.notes}.items() if _rule(name).fault}
+
+    def _first_example(self, name: str) -> str:
+        return "".join(f"{_shown(row)}: " for row in self.examples.get(name, ())[:1])
+
+
+def _rule(name: str) -> Rule:
+    return RULES.get(name, Rule(name.replace("_", " "), fault=False))
+
+
+def _in_rule_order(counts: Mapping[str, int]) -> FrozenMap[int]:
+    return FrozenMap((n, int(counts[n])) for n in {**RULES, **counts} if counts.get(n))
+
+
+def _as_text(examples: Examples) -> tuple[Example, ...]:
+    rows: Iterable[Mapping[Any, Any]] = () if examples is None else examples  # type: ignore[assignment]
+    if isinstance(examples, pd.DataFrame):
+        rows = examples.head(MAX_EXAMPLES).to_dict("records")
+    return tuple(
+        FrozenMap((str(name), str(value)) for name, value in row.items() if not pd.isna(value))
+        for row, _ in zip(rows, range(MAX_EXAMPLES), strict=False)
+    )
+
+
+def _counted(count: int, noun: str) -> str:
+    return f"{count:,} {noun}{'s' * (count != 1)}"
+
+
+def _shown(example: Example) -> str:
+    values = ", ".join(f"{name} {value}" for name, value in example.items() if name != "place")
+    return f"{example['place']} ({values})" if "place" in example else values
+
+
+def _caller_level() -> int:
+    """The stack level of the first caller outside the package."""
+    package = f"{Path(__file__).parents[1]}{os.sep}"
+    frames = traceback.walk_stack(inspect.currentframe())
+    files = [frame.f_code.co_filename for frame, _ in frames]
+    return next((level for level, name in enumerate(files) if not name.startswith(package)), 1)

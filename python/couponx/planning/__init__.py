@@ -1,0 +1,1 @@
+"""Offers, plans within a budget, and reminders."""

@@ -1,0 +1,89 @@
+"""Ids, which are labels: whole numbers where nothing is lost by that, and text otherwise."""
+
+import uuid
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from couponx.reading.table import Column, cast_if_possible, flags, matches, may_hold
+from couponx.support.arrays import Floats
+
+_ROUNDED = r"^-?\d([.,]\d+[eE]\+?|[eE]\+)\d{1,3}$"
+_WHOLE_FLOAT = r"^(-?\d+)[.,](0|00|0000+)$"  # three zeros may be a thousand
+_EXPORT_AS_TEXT = "so its last digits may be lost. Export the ids again as text"
+_SPREADSHEET_ROUNDED = f"a spreadsheet rounded it to scientific notation, {_EXPORT_AS_TEXT}"
+
+
+def ids(column: Column) -> pa.ChunkedArray:
+    """Labels as int64 or large_string, and null where there is none."""
+    kind = column.values.type
+    if column.is_empty:
+        return pa.chunked_array([pa.nulls(len(column.rows), pa.int64())])
+    if pa.types.is_floating(kind):
+        return _from_floats(column)
+    if pa.types.is_integer(kind) and (kind != pa.uint64() or pc.max(column.values).as_py() < 2**63):
+        return column.values.cast(pa.int64())
+    if getattr(kind, "storage_type", kind) == pa.binary(16):
+        raw = [getattr(label, "bytes", label) for label in column.values.to_pylist()]
+        return pa.chunked_array([[b and str(uuid.UUID(bytes=b)) for b in raw]], pa.large_string())
+    keep_text = column.typed and column.is_text
+    if column.is_text and not keep_text and (whole := _as_integers(column.values)) is not None:
+        return whole
+    text = _repaired(column, column.text())
+    whole = None if keep_text else _as_integers(text)
+    return text.cast(pa.large_string()) if whole is None else whole
+
+
+def _from_floats(column: Column) -> pa.ChunkedArray:
+    values = np.asarray(column.values)
+    blank = np.isnan(values)
+    exact_below = 2.0 ** (np.finfo(values.dtype).nmant + 1)
+    values = np.where(blank, 0, values).astype(np.float64)
+    column.require(
+        np.abs(values) < exact_below,
+        f"it is too large for a floating-point column and was rounded, {_EXPORT_AS_TEXT}",
+    )
+    if not blank.any() and _look_rounded(values):
+        column.refuse(int(np.argmax(values)), _SPREADSHEET_ROUNDED)
+    if (values == np.floor(values)).all():
+        return pa.chunked_array([pa.array(values.astype(np.int64), mask=blank)])
+    return column.text().cast(pa.large_string())
+
+
+def _look_rounded(values: Floats) -> bool:
+    """Whether long ids all have six digits and then zeros, as when 4.0128E+10 is read back."""
+    long = values[values >= 1e10]
+    return len(long) > 1 and not (long % 10 ** (np.floor(np.log10(long)) - 5)).any()
+
+
+def _as_integers(text: pa.ChunkedArray) -> pa.ChunkedArray | None:
+    """The ids as numbers, if each is written the one way that its number is."""
+    whole = cast_if_possible(text, pa.int64())
+    if whole is None or may_hold(text, b"xX+"):
+        return None
+    # Only a text that sorts below "1" can start with a zero or a sign.
+    low = text.filter(pc.less(text, "1"))
+    return None if matches(low, "^(0.|-0)").any() else whole
+
+
+def _repaired(column: Column, text: pa.ChunkedArray) -> pa.ChunkedArray:
+    """Undoes what spreadsheets and floating-point columns do to ids, or says that it cannot."""
+    if not may_hold(text, b".,+="):
+        return text
+    text = pc.replace_substring_regex(text, r'^="', "")
+    column.require(
+        ~matches(text, _ROUNDED),
+        _SPREADSHEET_ROUNDED,
+    )
+    floats = matches(text, _WHOLE_FLOAT)
+    # Beside labels such as 1.1, the label 1.0 is not a number that gained a point.
+    if not floats.any() or matches(text, r"^-?\d+[.,]\d*[1-9]\d*$").any():
+        return text
+    text = pc.replace_substring_regex(text, _WHOLE_FLOAT, r"\1")
+    size = pc.abs(pc.if_else(floats, text, None).cast(pa.float64()))
+    column.require(
+        ~flags(pc.greater_equal(size, 2.0**53)),
+        f"it was rounded to a floating-point number, {_EXPORT_AS_TEXT}",
+    )
+    return text

@@ -1,0 +1,142 @@
+"""The report's headline figures, each with its interval and any reason to doubt it."""
+
+import math
+from collections.abc import Callable, Iterable, Iterator
+from dataclasses import dataclass, replace
+from functools import partial
+from statistics import NormalDist
+
+import numpy as np
+
+from couponx.choice_model.model import form_of
+from couponx.choices.prepared import Choices
+from couponx.choices.shard import Shard
+from couponx.domain.parameters import FIRST_COVARIATE, NON_NEGATIVE
+from couponx.estimation.delta import delta_errors
+from couponx.estimation.result import Fit
+from couponx.reporting.records import local
+from couponx.reporting.unused import Expired
+from couponx.simulation.behaviour import Behaviour
+from couponx.support.arrays import Floats
+
+_OF_SEEN = ("aware_seen", "aware_decay")
+_Z = NormalDist().inv_cdf(0.975)
+# Redemptions among orders left out for other reasons than these are missing from the records.
+_HARMLESS = ("duplicate_order", "outside_period", "no_eligible_coupon", "no_profile")
+
+
+@dataclass(frozen=True)
+class Estimate:
+    """`interval` is at 95%, and None for a figure with `doubts` or without standard errors."""
+
+    value: float
+    interval: tuple[float, float] | None = None
+    doubts: tuple[str, ...] = ()
+
+
+@dataclass(frozen=True)
+class Findings:
+    """What the fit says of these records. A share is None if no coupon is of its kind.
+
+    Attributes:
+        noticed: The mean chance that a coupon is noticed, over each usable coupon at each order.
+        chances: How many of those there are; `seen_chances` are with a seen coupon.
+        overlooked: The part of `expired.value` that full attention would have used.
+        unaccounted: Orders that gave no record, and may have used a coupon counted as expired.
+    """
+
+    noticed: Estimate
+    noticed_unseen: Estimate | None
+    noticed_seen: Estimate | None
+    chances: int
+    seen_chances: int
+    expired: Expired
+    overlooked: Estimate
+    unaccounted: int
+
+
+def findings_of(given: Choices, fit: Fit) -> Findings:
+    choices = local(given)
+    form_of(fit.model).check_covariates(choices)
+    groups = choices.records.groups
+    usable = ~np.isnan(choices.wallets.discounts(choices.records.orders["fare"].to_numpy()))
+    count, seen = groups["count"].to_numpy() * usable, groups["seen"].to_numpy()
+    any_seen = bool((count * seen).any())
+    names = [name for name in fit.params.index if any_seen or name not in _OF_SEEN]
+    attention = [name for name in names if name.startswith("aware_")]
+
+    def noticed(weights: Floats, rests_on: Iterable[str]) -> Estimate | None:
+        if not weights.any():
+            return None
+        return _estimate(fit, partial(_noticed_share, choices, weights), 1.0, rests_on)
+
+    expired = Expired.of(choices)
+    return Findings(
+        noticed=_estimate(fit, partial(_noticed_share, choices, count), 1.0, attention),
+        noticed_unseen=noticed(count * ~seen, [n for n in attention if n not in _OF_SEEN]),
+        noticed_seen=noticed(count * seen, attention),
+        chances=int(count.sum()),
+        seen_chances=int((count * seen).sum()),
+        expired=expired,
+        overlooked=_estimate(
+            fit, partial(expired.overlooked_value, fit.model), expired.value, names
+        ),
+        unaccounted=sum(n for why, n in choices.report.left_out.items() if why not in _HARMLESS),
+    )
+
+
+def _estimate(
+    fit: Fit, figure: Callable[[Behaviour], float], most: float, rests_on: Iterable[str]
+) -> Estimate:
+    """A figure from 0 to `most`. The delta method works on its logit, to keep within those."""
+    from scipy.special import expit, logit
+
+    fitted = Behaviour.of(fit.model, 0)
+    value = figure(fitted)
+    doubts = tuple(_doubts(fit, list(rests_on)))
+    known = ~fit.params.index.isin(fit.unidentified)
+    covariance = np.where(np.outer(known, known), fit.covariance, 0)
+    if doubts or not covariance.any() or not 0 < value < most:
+        return Estimate(value, None, doubts)
+
+    def at(params: Floats) -> Floats:
+        params = np.where(fit.params.index.isin(NON_NEGATIVE), np.abs(params), params)
+        coefficients = form_of(fit.model).parameters.coefficients(params)
+        return np.array([figure(replace(fitted, coefficients=coefficients))])
+
+    error = delta_errors(at, form_of(fit.model).vector, covariance)[0]
+    reach = _Z * error * most / (value * (most - value))
+    low, high = most * expit(logit(value / most) + np.array([-reach, reach]))
+    return Estimate(value, None if math.isnan(reach) else (low, high))
+
+
+def _doubts(fit: Fit, rests_on: list[str]) -> Iterator[str]:
+    if not fit.converged:
+        yield "The fit did not converge."
+    if loose := [name for name in fit.unidentified if name in rests_on]:
+        yield f"It rests on {', '.join(loose)}, which these logs cannot identify."
+    if "precision" in rests_on and fit.params["precision"] < 0:
+        yield "It rests on a negative precision, which goes against the model's premise."
+
+
+def _noticed_share(choices: Shard, weights: Floats, behaviour: Behaviour) -> float:
+    if not behaviour.spec.unaware:
+        return 1.0
+    groups = choices.records.groups
+    *_, intercept, seen_effect, decay, spread = behaviour.coefficients[:FIRST_COVARIATE]
+    recall = np.where(groups["seen"], np.exp(-decay * groups["days_since_seen"].to_numpy()), 0)
+    logits = intercept + seen_effect * recall
+    for column in behaviour.columns:
+        logits += behaviour.weight(column) * choices.covariate(column)
+    return float(np.average(_mean_sigmoid(logits, spread), weights=weights))
+
+
+def _mean_sigmoid(logits: Floats, spread: float) -> Floats:
+    """E sigmoid(logit + spread · z), read from a fine table so that coupons share the integral."""
+    from scipy.special import expit, softmax
+
+    if not spread:
+        return np.asarray(expit(logits))
+    z = np.linspace(-7, 7, 281)
+    grid = np.linspace(-1, 1, 4001) * (20 + 7 * spread)
+    return np.interp(logits, grid, expit(grid[:, None] + spread * z) @ softmax(-(z**2) / 2))

@@ -1,0 +1,1 @@
+"""How much a coupon's gain raises the odds of a trip, under steady demand."""

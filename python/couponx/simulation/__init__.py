@@ -1,0 +1,1 @@
+"""Outcomes of a campaign under steady demand, and synthetic logs."""

@@ -1,0 +1,1 @@
+"""Errors, checks, limits, files, printing, threads and memory."""

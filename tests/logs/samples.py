@@ -1,0 +1,99 @@
+"""Small synthetic logs, and ways to compare what becomes of them."""
+
+import random
+from datetime import datetime, timedelta
+
+import numpy as np
+import pandas as pd
+
+from couponx.logs.building import build_records
+from couponx.logs.tables import read_logs
+from couponx.reading.options import LogOptions
+
+# Template: face value, minimum spend, percent.
+TEMPLATES = {11: (5.0, 0.0, 100.0), 12: (7.5, 20.0, 100.0), 13: (1250.5, 0.0, 20.0)}
+
+
+def random_logs(seed, travelers=12, step=timedelta(minutes=1)):
+    """Consistent order and coupon rows. A coarse `step` makes many times coincide."""
+    rng = random.Random(seed)
+
+    def moment(days):
+        return datetime(2024, 2, 20) + step * rng.randrange(timedelta(days=days) // step)
+
+    orders, coupons = [], []
+    order_ids = iter(rng.sample(range(1, 2000), 1999))
+    for traveler in range(5, 5 + travelers):
+        unused = []
+        for _ in range(rng.randrange(8)):
+            template, start = rng.choice(list(TEMPLATES)), moment(50) - timedelta(days=5)
+            expiry = datetime.combine(start, datetime.min.time()) + timedelta(rng.choice([3, 20]))
+            terms = zip(("face_value", "min_spend", "percent"), TEMPLATES[template], strict=True)
+            coupon = {"coupon_id": template, "traveler_id": traveler, **dict(terms)}
+            coupon |= {"start_time": start, "expire_time": expiry + rng.choice([0, 1, 2]) * step}
+            unused += [coupon] * rng.choice([1, 1, 2])
+        coupons += unused
+        for now, order_id in sorted(
+            (moment(50), next(order_ids)) for _ in range(rng.randrange(14))
+        ):
+            fare = rng.choice([8.25, 20.0, 31.4, 1999.99])
+            orders.append(
+                {"order_id": order_id, "traveler_id": traveler, "end_time": now, "fare": fare}
+                | {"coupon_id": _spend(unused, now, fare, rng)}
+            )
+    return orders, coupons
+
+
+def _spend(unused, now, fare, rng):
+    usable = [
+        c for c in unused if c["start_time"] <= now <= c["expire_time"] and fare >= c["min_spend"]
+    ]
+    if not usable or rng.random() < 0.6:
+        return None
+    template = rng.choice(usable)["coupon_id"]
+    alike = [coupon for coupon in usable if coupon["coupon_id"] == template]
+    unused.remove(min(alike, key=lambda coupon: coupon["expire_time"]))
+    return template
+
+
+def frames(seed=0, **settings):
+    orders, coupons = map(pd.DataFrame, random_logs(seed, **settings))
+    return {"orders": orders.astype({"coupon_id": "Int64"}), "coupons": coupons}
+
+
+def build(orders, coupons, travelers=None, threads=1, **keywords):
+    options = LogOptions(**keywords)
+    return build_records(read_logs(orders, coupons, travelers, options), options, threads=threads)
+
+
+def assert_same_choices(built, expected):
+    """Everything that a fit depends on is equal to the last bit."""
+    (records, report), (wanted, wanted_report) = built, expected
+    assert len(wanted) > 0
+    assert report.left_out == wanted_report.left_out
+    np.testing.assert_array_equal(records.group_start, wanted.group_start)
+    for name in ("travelers", "orders", "groups", "order_covariates", "group_covariates"):
+        ours, theirs = (
+            getattr(r, name).drop(columns=["traveler_id", "order_id", "time"], errors="ignore")
+            for r in (records, wanted)
+        )
+        pd.testing.assert_frame_equal(ours, theirs, check_exact=True)
+
+
+def order(day, coupon=None, **fields):
+    """An order row at noon on a day of March 2024."""
+    row = {"traveler_id": "ann", "end_time": f"2024-03-{day:02} 12:00:00", "fare": 20.0}
+    return row | {"coupon_id": coupon} | fields
+
+
+def coupon(name, first=1, last=20, **fields):
+    row = {"coupon_id": name, "traveler_id": "ann", "face_value": 5.0}
+    validity = {
+        "start_time": f"2024-03-{first:02} 08:00",
+        "expire_time": f"2024-03-{last:02} 23:59",
+    }
+    return row | validity | fields
+
+
+def build_rows(orders, coupons, **keywords):
+    return build(pd.DataFrame(orders), pd.DataFrame(coupons), **keywords)

@@ -52,9 +52,9 @@ endforeach()
 # Of the copies of an inline function, the linker keeps the first. So the targets are added after
 # all other code, narrowest first, and no function gets instructions that its caller lacks.
 function(add_kernel_target name)
-  set(source cpp/kernels/targets/${name}.cpp)
-  target_sources(_core PRIVATE ${source})
-  set_property(SOURCE ${source} PROPERTY COMPILE_OPTIONS -ffp-contract=fast ${kernel_options} ${ARGN})
+  file(GLOB units CONFIGURE_DEPENDS cpp/kernels/*/${name}.cpp)
+  target_sources(_core PRIVATE ${units})
+  set_property(SOURCE ${units} PROPERTY COMPILE_OPTIONS -ffp-contract=fast ${kernel_options} ${ARGN})
 endfunction()
 
 add_kernel_target(baseline)

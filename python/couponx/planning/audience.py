@@ -49,17 +49,6 @@ class Audience:
         ids = _ids_as_given(travelers, table)
         return cls(ids, kind_of, table.take(first), distinct, held[first], family[first])
 
-    @property
-    def counts(self) -> Ints:
-        return np.bincount(self.kind_of)
-
-    def options(self, taken: Ints) -> Ints:
-        """Each traveler's option, from how many of each kind take each."""
-        kind, option = np.nonzero(taken)
-        options = np.empty(len(self.ids), dtype=np.int64)
-        options[np.argsort(self.kind_of, kind="stable")] = np.repeat(option, taken[kind, option])
-        return options
-
 
 def _labels(*columns: "Ints | pd.Series[Any]") -> Ints:
     frame = pd.DataFrame(dict(enumerate(map(np.asarray, columns))))

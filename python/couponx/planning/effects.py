@@ -16,7 +16,6 @@ from couponx.simulation.running import expected_means
 from couponx.support.arrays import Floats, Ints
 from couponx.support.progress import progress
 
-TRIPS, COST = 0, 1
 SIMULATED_RUNS = 4_000
 
 _PAIRS_AT_ONCE = 5_000

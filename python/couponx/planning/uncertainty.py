@@ -27,8 +27,6 @@ def total_errors(
     `options` and `added` are by traveler. `covariance` is that of the parameters and then β.
     """
     served = np.flatnonzero(options)
-    if not len(served):
-        return np.zeros(len(mix))
     if not covariance.any() or effects.simulates:
         return np.full(len(mix), np.nan)
     served = served[np.lexsort((added[served, 0], options[served]))]

@@ -7,6 +7,8 @@ from couponx.support import checks
 from couponx.support.errors import InputError
 
 BUILT_IN_COVARIATES = ("days_since_issue", "days_left", "face_value", "past_redemptions")
+# Built in too: 1 for a public code, else 0. A covariate of the user's own with this name wins.
+PUBLIC_COVARIATE = "public"
 
 _NEED_UNAWARE = ("group_awareness", "shared_attention", "forgetting", "covariates")
 # A covariate's coefficient is named aware_<covariate>, and these names are taken.

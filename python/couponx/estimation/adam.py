@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from couponx.choice_model.likelihood import ShardTerms, core_weights
-from couponx.domain.parameters import NON_NEGATIVE, chained, linear
+from couponx.domain.parameters import chained, linear, parameter
 from couponx.estimation.curvature import measure
 from couponx.estimation.newton import Solution, judge
 from couponx.estimation.problem import Problem
@@ -41,7 +41,7 @@ class Adam:
         start: Mapping[str, float],
         rng: np.random.Generator,
         report: Reporter,
-    ) -> Solution:
+    ) -> Solution[Problem]:
         params, steps = self._descend(problem, start, rng, report)
         point = problem.point(params)
         curvature = measure(problem, point, *problem.at(point))
@@ -68,7 +68,7 @@ class Adam:
         theta = [0.0] * parameters.coefficient_count
         for name, value in start.items():
             theta[slot[name]] = value
-        floors = {slot[name]: 0.0 if name in NON_NEGATIVE else -math.inf for name in problem.free}
+        floors = {slot[name]: parameter(name).low for name in problem.free}
         mean, square = [0.0] * len(theta), [0.0] * len(theta)
         step = 0
         for epoch in range(self.epochs):

@@ -4,7 +4,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from couponx.estimation.problem import Problem
+from couponx.estimation.objective import Frame, Objective
 from couponx.support.arrays import Flags, Floats
 
 # Curvatures are relative to the information at the default start. Below the first a direction
@@ -18,18 +18,18 @@ _INVOLVED = 1e-3
 
 @dataclass(frozen=True)
 class Curvature:
-    """Along each direction the mean log-likelihood has the second derivative −strength."""
+    """The eigendecomposition of the negative Hessian, taken in an objective's frame."""
 
     point: Floats
     loglik: float
-    directions: Floats  # one a column
-    strengths: Floats
+    directions: Floats  # the eigenvectors, one a column
+    eigenvalues: Floats
     slopes: Floats  # of the log-likelihood along each direction
     flat: Flags
 
     @property
     def is_concave(self) -> bool:
-        return bool((self.strengths[~self.flat] > 0).all())
+        return bool((self.eigenvalues[~self.flat] > 0).all())
 
     @property
     def newton_step(self) -> Floats:
@@ -45,30 +45,32 @@ class Curvature:
     def inverse_hessian(self) -> Floats:
         """Of the negative log-likelihood, on the directions that are not flat."""
         curved = self.directions[:, ~self.flat]
-        return curved / self.strengths[~self.flat] @ curved.T
+        return curved / self.eigenvalues[~self.flat] @ curved.T
 
     @property
     def _lengths(self) -> Floats:
-        return np.where(self.flat, 0, self.slopes / np.maximum(np.abs(self.strengths), _NOISE))
+        return np.where(self.flat, 0, self.slopes / np.maximum(np.abs(self.eigenvalues), _NOISE))
 
     def moved(self, point: Floats, loglik: float, gradient: Floats) -> "Curvature":
         """At a point so near that the Hessian is the same."""
         return replace(self, point=point, loglik=loglik, slopes=gradient @ self.directions)
 
 
-def measure(problem: Problem, point: Floats, loglik: float, gradient: Floats) -> Curvature:
+def measure(objective: Objective, point: Floats, loglik: float, gradient: Floats) -> Curvature:
     """Central differences of the analytic gradient, a hundredth of a standard error apart."""
-    frame = problem.frame.informative
-    step = 0.01 / np.sqrt(max(problem.records, 1e4))
-    changes = [problem.at(point - step * d)[1] - problem.at(point + step * d)[1] for d in frame.T]
+    frame = objective.frame.informative
+    step = 0.01 / np.sqrt(max(objective.records, 1e4))
+    changes = [
+        objective.at(point - step * d)[1] - objective.at(point + step * d)[1] for d in frame.T
+    ]
     hessian = np.reshape(changes, frame.T.shape) @ frame / (2 * step)
-    strengths, rotation = np.linalg.eigh((hessian + hessian.T) / 2)
-    directions = frame @ rotation
-    flat = np.abs(strengths) < _NOISE
-    return Curvature(point, loglik, directions, strengths, gradient @ directions, flat)
+    eigenvalues, eigenvectors = np.linalg.eigh((hessian + hessian.T) / 2)
+    directions = frame @ eigenvectors
+    flat = np.abs(eigenvalues) < _NOISE
+    return Curvature(point, loglik, directions, eigenvalues, gradient @ directions, flat)
 
 
-def probe(problem: Problem, curvature: Curvature) -> tuple[Curvature, Floats | None]:
+def probe(objective: Objective, curvature: Curvature) -> tuple[Curvature, Floats | None]:
     """Marks the weak directions that hold no peak, and gives any clearly better point it met.
 
     A Hessian cannot tell a broad peak from an estimate on its way to infinity, and a look to
@@ -76,26 +78,21 @@ def probe(problem: Problem, curvature: Curvature) -> tuple[Curvature, Floats | N
     """
     flat = curvature.flat.copy()
     better, most = None, _PROBE_FALL / 10
-    for index in np.flatnonzero(curvature.strengths < _WEAK):
-        strength = max(abs(curvature.strengths[index]), _NOISE)
+    for index in np.flatnonzero(curvature.eigenvalues < _WEAK):
+        eigenvalue = max(abs(curvature.eigenvalues[index]), _NOISE)
         step = curvature.directions[:, index] * np.sqrt(
-            2 * _PROBE_FALL / (strength * problem.records)
+            2 * _PROBE_FALL / (eigenvalue * objective.records)
         )
         for point in (curvature.point + step, curvature.point - step):
-            rise = (problem.at(point)[0] - curvature.loglik) * problem.records
+            rise = (objective.at(point)[0] - curvature.loglik) * objective.records
             flat[index] |= not _PROBE_FALL / 10 < -rise < _PROBE_FALL * 100
             if rise > most:
                 better, most = point, rise
     return replace(curvature, flat=flat), better
 
 
-def unidentified(problem: Problem, curvature: Curvature) -> tuple[set[str], set[str]]:
-    """The parameters that move along null directions, and those that move along flat ones."""
-    frame = problem.frame
-    null_reach = np.linalg.norm(frame.null, axis=1)
+def unidentified(frame: Frame, curvature: Curvature) -> tuple[Flags, Flags]:
+    """The entries of a point that move along null directions, and along flat ones."""
     reach = np.linalg.norm(frame.informative, axis=1)
-    in_null = null_reach > 1e-6 * reach
-    in_flat = np.linalg.norm(curvature.directions[:, curvature.flat], axis=1) > _INVOLVED * reach
-    names = np.array(problem.free, dtype=object)
-    null = problem.depending_on(set(names[in_null]))
-    return null, problem.depending_on(set(names[in_flat])) - null
+    flat_reach = np.linalg.norm(curvature.directions[:, curvature.flat], axis=1)
+    return np.linalg.norm(frame.null, axis=1) > 1e-6 * reach, flat_reach > _INVOLVED * reach

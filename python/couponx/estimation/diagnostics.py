@@ -5,18 +5,15 @@ from collections.abc import Iterator, Mapping, Sequence
 import numpy as np
 
 from couponx.choice_model.likelihood import Totals
-from couponx.domain.parameters import Parameters, covariate_of
+from couponx.domain.parameters import Parameters, coefficient_name, covariate_of, parameter
 from couponx.estimation.newton import Solution
+from couponx.estimation.problem import Problem
 from couponx.estimation.search import SAME_OPTIMUM, shortfall
 
 _FEW_TRAVELERS = 30
-_AT_ZERO = {
-    "aware_spread": "the logs show no shared attention",
-    "aware_decay": "the logs show no forgetting",
-}
 
 
-def about_search(solutions: Sequence[Solution], method: str) -> Iterator[str]:
+def about_search(solutions: Sequence[Solution[Problem]], method: str) -> Iterator[str]:
     best = solutions[0]
     if not best.converged:
         remedy = {
@@ -75,7 +72,8 @@ def about_categories(parameters: Parameters) -> Iterator[str]:
 
 def about_bounds(at_bound: Mapping[str, float]) -> Iterator[str]:
     for name, value in at_bound.items():
-        meaning = "people notice the whole wallet or none of it" if value else _AT_ZERO[name]
+        entry = parameter(name)
+        meaning = entry.at_low if value == entry.low else entry.at_high
         yield f"{name} is at its bound of {value:g}, where it has no standard error: {meaning}."
 
 
@@ -95,7 +93,7 @@ def about_precision(params: Mapping[str, float], std_error: float) -> Iterator[s
 
 def _null_cause(parameters: Parameters, null: set[str]) -> str:
     causes = []
-    if any(f"aware_{column}" in null for column in parameters.columns):
+    if any(coefficient_name(column) in null for column in parameters.columns):
         causes.append("A covariate is constant or collinear with other terms; drop it.")
     elif "aware_seen" in null:
         causes.append("The coupons in these records are all unseen, or all seen.")

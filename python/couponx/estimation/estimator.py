@@ -6,20 +6,21 @@ from typing import TypeAlias, TypedDict
 import numpy as np
 import pandas as pd
 
-from couponx.choice_model.likelihood import Likelihood
+from couponx.choice_model.likelihood import Likelihood, Unit
 from couponx.choice_model.model import Model, check_names, named_values
 from couponx.choices.prepared import ChoiceSource
 from couponx.choices.weights import Weights, weight_type_of, weighted
 from couponx.domain.spec import Spec
 from couponx.estimation import diagnostics, newton
 from couponx.estimation.adam import Adam
-from couponx.estimation.covariance import COVARIANCES, covariance_of, usable_covariance
+from couponx.estimation.covariance import COVARIANCES, covariance_of
 from couponx.estimation.curvature import unidentified
 from couponx.estimation.newton import Solution
 from couponx.estimation.problem import Problem, encode
 from couponx.estimation.result import Fit
 from couponx.estimation.search import search, starting_values
 from couponx.support import checks
+from couponx.support.arrays import Floats
 from couponx.support.errors import InputError
 from couponx.support.progress import progress
 
@@ -97,7 +98,7 @@ def fit(
         check_names(key, named, parameters.names, spec)
     problem = Problem(Likelihood(source, parameters, threads), values["fixed"])
 
-    def optimise(its_problem: Problem, first: Mapping[str, float]) -> Solution:
+    def optimise(its_problem: Problem, first: Mapping[str, float]) -> Solution[Problem]:
         if method == "newton":
             return by_newton(its_problem, first, max_iterations)
         with progress("Fitting by Adam") as report:
@@ -113,31 +114,32 @@ def fit(
 
 def by_newton(
     problem: Problem, start: Mapping[str, float], max_iterations: int = _MAX_ITERATIONS
-) -> Solution:
+) -> Solution[Problem]:
     with progress("Fitting") as report:
         return newton.maximise(problem, problem.point(start), max_iterations, report)
 
 
 def _result(
     asked: Problem,
-    solutions: Sequence[Solution],
+    solutions: Sequence[Solution[Problem]],
     reference_levels: Mapping[str, str],
     method: str,
     covariance: str,
     weight_type: str | None,
 ) -> Fit:
     best = solutions[0]
-    problem, point = best.problem, best.curvature.point
+    problem, point = best.objective, best.curvature.point
     parameters, totals = problem.parameters, problem.likelihood.totals
     params = problem.params(point)
     try:
         model = Model(parameters.spec, params, reference_levels=reference_levels)
     except InputError as error:
-        raise InputError(f"the search ran away: {error} Try other starting values.") from None
+        raise InputError(f"the optimiser diverged: {error} Try other starting values.") from None
 
-    covariance, about_covariance = usable_covariance(covariance, weight_type, problem)
-    null, flat = unidentified(problem, best.curvature)
-    matrix = covariance_of(best, covariance, weight_type, null | flat)
+    covariance, about_covariance = _usable_covariance(covariance, weight_type, problem)
+    null, flat = map(problem.moving_with, unidentified(problem.frame, best.curvature))
+    flat -= null
+    matrix = _covariance(best, covariance, weight_type, null | flat)
     at_bound = [name for name in problem.fixed if name not in asked.fixed]
     variances = dict(zip(parameters.names, np.diag(matrix).tolist(), strict=True))
     warnings = [
@@ -170,5 +172,43 @@ def _result(
         observations=totals.weight if weight_type == "frequency" else totals.records,
         travelers=int(totals.travelers),
         approximated=int(totals.approximated),
-        _covariance=tuple(map(tuple, matrix.to_numpy().tolist())),
+        _covariance=tuple(map(tuple, matrix.tolist())),
     )
+
+
+def _usable_covariance(
+    asked: str, weight_type: str | None, problem: Problem
+) -> tuple[str, list[str]]:
+    """The kind to compute, with a warning if it is not the one asked for."""
+    travelers = problem.likelihood.totals.travelers
+    if asked == "hessian" and weight_type == "sampling":
+        return "robust", [
+            "The Hessian's errors are wrong for sampling weights, so these are robust."
+        ]
+    # The travelers' scores sum to zero, and this few would give some errors of exactly zero.
+    if asked == "cluster" and travelers <= len(problem.free):
+        return "robust", [
+            f"{travelers:.0f} travelers are too few to cluster on, so errors are robust."
+        ]
+    return asked, []
+
+
+def _covariance(
+    solution: Solution[Problem], kind: str, weight_type: str | None, unidentified: set[str]
+) -> Floats:
+    """A fixed parameter has zeros, and an unidentified one an infinite variance."""
+    problem, curvature = solution.objective, solution.curvature
+    names = problem.parameters.names
+    matrix = np.zeros((len(names), len(names)))
+    if problem.free:
+        alone: Unit = "record" if weight_type == "sampling" else "repeat"
+        unit: Unit = "traveler" if kind == "cluster" else alone
+        products = None if kind == "hessian" else problem.score_products(curvature.point, unit)
+        free = [names.index(name) for name in problem.free]
+        matrix[np.ix_(free, free)] = covariance_of(
+            curvature, products, problem.jacobian(curvature.point), problem.likelihood.totals.weight
+        )
+    for place in map(names.index, unidentified):
+        matrix[place] = matrix[:, place] = 0
+        matrix[place, place] = np.inf
+    return matrix

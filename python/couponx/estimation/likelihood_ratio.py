@@ -2,13 +2,13 @@
 
 import math
 from dataclasses import dataclass
-from typing import TYPE_CHECKING
+from typing import Protocol
+
+import pandas as pd
 
 from couponx.domain.parameters import NON_NEGATIVE
+from couponx.domain.spec import Spec
 from couponx.support.errors import InputError
-
-if TYPE_CHECKING:
-    from couponx.estimation.result import Fit
 
 # These switches change the model's form. No value of a parameter turns one form into the other.
 _FORMS = ("clip", "scaled", "iid", "group_awareness")
@@ -23,13 +23,36 @@ class LikelihoodRatio:
     p_value: float
 
 
-def likelihood_ratio(first: "Fit", second: "Fit") -> LikelihoodRatio:
+class Fitted(Protocol):
+    """The part of a fit that the test reads."""
+
+    @property
+    def spec(self) -> Spec: ...
+    @property
+    def params(self) -> "pd.Series[float]": ...
+    @property
+    def fixed(self) -> tuple[str, ...]: ...
+    @property
+    def loglik(self) -> float: ...
+    @property
+    def observations(self) -> float: ...
+    @property
+    def observed_share(self) -> float: ...
+    @property
+    def weight_type(self) -> str | None: ...
+
+
+def free_count(fit: Fitted) -> int:
+    return len(fit.params) - len(fit.fixed)
+
+
+def likelihood_ratio(first: Fitted, second: Fitted) -> LikelihoodRatio:
     from scipy import special
 
-    narrow, wide = sorted((first, second), key=lambda fit: fit._free_count)
+    narrow, wide = sorted((first, second), key=free_count)
     _require_comparable(narrow, wide)
-    df = wide._free_count - narrow._free_count
-    statistic = 2 * (wide._total_loglik - narrow._total_loglik)
+    df = free_count(wide) - free_count(narrow)
+    statistic = 2 * (wide.loglik - narrow.loglik) * wide.observations
     if statistic < -0.01:
         raise InputError(
             f"{wide.spec} fits worse than {narrow.spec}, which it contains, so it is at a local "
@@ -47,14 +70,14 @@ def likelihood_ratio(first: "Fit", second: "Fit") -> LikelihoodRatio:
     return LikelihoodRatio(statistic, df, float(p_value))
 
 
-def _held(fit: "Fit", name: str) -> float | None:
+def _held(fit: Fitted, name: str) -> float | None:
     """The value at which a parameter is fixed, zero if the spec lacks it, or None if it is free."""
     if name not in fit.params:
         return 0.0
     return float(fit.params[name]) if name in fit.fixed else None
 
 
-def _require_comparable(narrow: "Fit", wide: "Fit") -> None:
+def _require_comparable(narrow: Fitted, wide: Fitted) -> None:
     if "sampling" in (narrow.weight_type, wide.weight_type):
         raise InputError("the test does not hold under sampling weights; use the z values.")
     if narrow.observations != wide.observations or not math.isclose(
@@ -74,7 +97,7 @@ def _require_comparable(narrow: "Fit", wide: "Fit") -> None:
         for name in {*narrow.params.index, *wide.params.index}
     )
     same_form = all(getattr(narrow.spec, form) == getattr(wide.spec, form) for form in _FORMS)
-    if not (same_form and restricted and narrow._free_count < wide._free_count):
+    if not (same_form and restricted and free_count(narrow) < free_count(wide)):
         raise InputError(
             f"neither of {narrow.spec} and {wide.spec} is a special case of the other; compare "
             "their AIC or their cross-validated scores."

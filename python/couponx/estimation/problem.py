@@ -1,4 +1,4 @@
-"""What an optimiser works on: the likelihood in the linear coefficients that are free."""
+"""The choice model as an objective: its likelihood in the linear coefficients that are free."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
@@ -8,12 +8,10 @@ import numpy as np
 
 from couponx.choice_model.likelihood import Likelihood, Unit, covariate_columns
 from couponx.choices.shard import Source
-from couponx.domain.parameters import PRODUCTS, Parameters
+from couponx.domain.parameters import Parameters, parameter, split_column
 from couponx.domain.spec import Spec
-from couponx.support.arrays import Floats, Ints
-
-# Scores this close to linear dependence differ by rounding alone.
-_COLLINEAR = 1e-11
+from couponx.estimation.objective import Frame
+from couponx.support.arrays import Flags, Floats, Ints
 
 
 def encode(source: Source, spec: Spec) -> tuple[Parameters, dict[str, str]]:
@@ -22,22 +20,9 @@ def encode(source: Source, spec: Spec) -> tuple[Parameters, dict[str, str]]:
     for name in spec.covariates:
         found = covariate_columns(source, name)
         if found != [name]:
-            references[name] = found.pop(0)[len(name) + 1 : -1]
+            references[name] = str(split_column(found.pop(0), name)[1])
         columns += sorted(found)
     return Parameters(spec, tuple(columns)), references
-
-
-@dataclass(frozen=True)
-class Frame:
-    """Directions among the free coefficients, one a column.
-
-    A unit step along `informative` ones carries a unit of information for each record at the
-    default start, so they are free of the data's units and of correlation. Along `null` ones no
-    record's likelihood changes.
-    """
-
-    informative: Floats
-    null: Floats
 
 
 @dataclass(frozen=True, eq=False)
@@ -96,8 +81,9 @@ class Problem:
             jacobian[row, of_precision] = -point[row] / precision**2
         return jacobian
 
-    def depending_on(self, names: set[str]) -> set[str]:
-        """Adds the ratios to the precision, if that is among the names."""
+    def moving_with(self, entries: Flags) -> set[str]:
+        """The parameters that change with these entries of a point."""
+        names = {name for name, marked in zip(self.free, entries, strict=True) if marked}
         return names | set(self._products) if "precision" in names else names
 
     @cached_property
@@ -105,31 +91,21 @@ class Problem:
         """Moderate values, at which no probability is near 0 or 1 in any currency."""
         totals = self.likelihood.totals
         face_value = 1 if self.parameters.spec.scaled else totals.face_value / totals.weight
-        special = {
-            "aware_seen": 1.0,
-            "precision": 3 / face_value,
-            "future_weight": 1.0,
-            "aware_spread": 1.0,
-            "aware_decay": 0.02,
-        }
-        return {name: special.get(name, 0.0) for name in self.parameters.names} | dict(self.fixed)
+        entries = map(parameter, self.parameters.names)
+        starts = {p.name: p.start / (face_value if p.per_money else 1) for p in entries}
+        return starts | dict(self.fixed)
 
     @cached_property
     def frame(self) -> Frame:
+        """At the default start, so that it is the same wherever a search begins."""
         if not self.free:
             return Frame(np.empty((0, 0)), np.empty((0, 0)))
-        information = self.score_products(self.point(self.default_start), "repeat")
-        size = np.sqrt(np.diag(information))
-        size[size < 1e-100] = 1
-        strengths, directions = np.linalg.eigh(information / np.outer(size, size))
-        kept = strengths > _COLLINEAR
-        scaled = directions / size[:, None]
-        return Frame(scaled[:, kept] / np.sqrt(strengths[kept]), scaled[:, ~kept])
+        return Frame.of(self.score_products(self.point(self.default_start), "repeat"))
 
     @cached_property
     def _products(self) -> list[str]:
         """The parameters whose entry in a point is multiplied by the precision."""
-        return [name for name in PRODUCTS if name in self.free and "precision" in self.free]
+        return [n for n in self.free if parameter(n).times_precision and "precision" in self.free]
 
     @cached_property
     def _origin(self) -> Floats:

@@ -110,7 +110,7 @@ def bootstrap_draws(
                 rng.integers(len(records), size=len(records)), minlength=len(records)
             )
             solution = _refit(whole, _scaled(source, np.repeat(repeats, records)), start, options)
-            params = solution.problem.params(solution.curvature.point)
+            params = solution.objective.params(solution.curvature.point)
             rows.append(params | {"converged": solution.converged})
             report(len(rows) / len(numbers))
     return pd.DataFrame(rows, index=pd.Index(numbers, name="draw"))
@@ -130,7 +130,7 @@ def cross_validate(
         if not sum(held_out.gather(_weight_sum)):
             continue
         solution = _refit(whole, source.map(partial(part, False)), {}, options)
-        coefficients = solution.problem.coefficients(solution.curvature.point)
+        coefficients = solution.objective.coefficients(solution.curvature.point)
         scored = Likelihood(held_out, form_of(whole.model).parameters, options.get("threads"))
         scores = 1, scored.at(coefficients)[0], scored.measures(coefficients)[0]
         sums += scored.totals.weight * np.array(scores)
@@ -140,7 +140,7 @@ def cross_validate(
 
 def _refit(
     whole: Fit, source: Source, start: Mapping[str, float], options: FitKeywords
-) -> Solution:
+) -> Solution[Problem]:
     likelihood = Likelihood(source, form_of(whole.model).parameters, options.get("threads"))
     problem = Problem(likelihood, dict(whole.params[list(whole.fixed)]))
     return search(problem, by_newton, [{**problem.default_start, **start}])[0]

@@ -11,10 +11,10 @@ import numpy as np
 import pandas as pd
 
 from couponx.choice_model.model import Model
-from couponx.domain.parameters import NON_NEGATIVE, SYMBOLS
+from couponx.domain.parameters import NON_NEGATIVE, parameter
 from couponx.domain.spec import Spec
 from couponx.estimation import fit_file
-from couponx.estimation.likelihood_ratio import LikelihoodRatio, likelihood_ratio
+from couponx.estimation.likelihood_ratio import LikelihoodRatio, free_count, likelihood_ratio
 from couponx.support import checks, formats
 from couponx.support.errors import InputError
 from couponx.support.files import PathLike
@@ -29,7 +29,8 @@ class Fit(formats.Exportable):
     Attributes:
         loglik: The mean over records.
         accuracy: The share of records whose likeliest option was chosen.
-        redemption_share: The mean predicted chance of using a coupon; `observed_share` is the fact.
+        redemption_share: The mean predicted chance of using a coupon.
+        observed_share: The share of records on which one was used.
         converged: True only at a checked optimum of the parameters that are identified.
         unidentified: Parameters that the data cannot settle. Their errors are infinite.
         at_bound: Parameters that ended at the edge of their range.
@@ -84,7 +85,7 @@ class Fit(formats.Exportable):
 
     @property
     def p_values(self) -> "pd.Series[float]":
-        """Two-sided, against zero. One-sided for the spread and the decay, which cannot be less."""
+        """Two-sided, against zero. One-sided for a parameter that cannot be negative."""
         both_tails = self.z_values.map(lambda z: math.erfc(abs(z) / math.sqrt(2)))
         return (both_tails / (1 + self.params.index.isin(NON_NEGATIVE))).rename("p")
 
@@ -98,11 +99,11 @@ class Fit(formats.Exportable):
 
     @property
     def aic(self) -> float:
-        return 2 * self._free_count - 2 * self._total_loglik
+        return 2 * free_count(self) - 2 * self._total_loglik
 
     @property
     def bic(self) -> float:
-        return math.log(self.observations) * self._free_count - 2 * self._total_loglik
+        return math.log(self.observations) * free_count(self) - 2 * self._total_loglik
 
     @property
     def half_life(self) -> float:
@@ -165,7 +166,7 @@ class Fit(formats.Exportable):
             ]
             if name in notes or math.isnan(error):
                 shown = [notes.get(name, "unavailable"), "", "", "", ""]
-            rows.append([name, SYMBOLS.get(name, ""), formats.number(estimate), *shown])
+            rows.append([name, parameter(name).symbol, formats.number(estimate), *shown])
         header = [
             "parameter",
             "symbol",
@@ -200,10 +201,6 @@ class Fit(formats.Exportable):
     def _usable_errors(self) -> "pd.Series[float]":
         errors = self.std_errors
         return errors.where((errors > 0) & (errors < np.inf))
-
-    @property
-    def _free_count(self) -> int:
-        return len(self._covariance) - len(self.fixed)
 
     @property
     def _total_loglik(self) -> float:

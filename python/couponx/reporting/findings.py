@@ -11,7 +11,7 @@ import numpy as np
 from couponx.choice_model.model import form_of
 from couponx.choices.prepared import Choices
 from couponx.choices.shard import Shard
-from couponx.domain.parameters import FIRST_COVARIATE, NON_NEGATIVE
+from couponx.domain.parameters import FIRST_COVARIATE, NON_NEGATIVE, parameter
 from couponx.estimation.delta import delta_errors
 from couponx.estimation.result import Fit
 from couponx.reporting.records import local
@@ -19,7 +19,6 @@ from couponx.reporting.unused import Expired
 from couponx.simulation.behaviour import Behaviour
 from couponx.support.arrays import Floats
 
-_OF_SEEN = ("aware_seen", "aware_decay")
 _Z = NormalDist().inv_cdf(0.975)
 # Redemptions among orders left out for other reasons than these are missing from the records.
 _HARMLESS = ("duplicate_order", "outside_period", "no_eligible_coupon", "no_profile")
@@ -62,7 +61,7 @@ def findings_of(given: Choices, fit: Fit) -> Findings:
     usable = ~np.isnan(choices.wallets.discounts(choices.records.orders["fare"].to_numpy()))
     count, seen = groups["count"].to_numpy() * usable, groups["seen"].to_numpy()
     any_seen = bool((count * seen).any())
-    names = [name for name in fit.params.index if any_seen or name not in _OF_SEEN]
+    names = [name for name in fit.params.index if any_seen or not parameter(name).needs_seen]
     attention = [name for name in names if name.startswith("aware_")]
 
     def noticed(weights: Floats, rests_on: Iterable[str]) -> Estimate | None:
@@ -73,7 +72,9 @@ def findings_of(given: Choices, fit: Fit) -> Findings:
     expired = Expired.of(choices)
     return Findings(
         noticed=_estimate(fit, partial(_noticed_share, choices, count), 1.0, attention),
-        noticed_unseen=noticed(count * ~seen, [n for n in attention if n not in _OF_SEEN]),
+        noticed_unseen=noticed(
+            count * ~seen, [n for n in attention if not parameter(n).needs_seen]
+        ),
         noticed_seen=noticed(count * seen, attention),
         chances=int(count.sum()),
         seen_chances=int((count * seen).sum()),

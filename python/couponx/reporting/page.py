@@ -2,7 +2,6 @@
 
 import base64
 import math
-from collections.abc import Iterator
 from importlib import resources
 from typing import TYPE_CHECKING
 
@@ -11,7 +10,7 @@ import numpy as np
 from couponx._core import __version__
 from couponx.choices.prepared import Choices
 from couponx.choices.shard import Shard
-from couponx.domain.parameters import covariate_of
+from couponx.domain.parameters import parameter
 from couponx.domain.wallet import Coupon, Traveler
 from couponx.estimation.result import Fit
 from couponx.reporting import redemption
@@ -28,15 +27,6 @@ if TYPE_CHECKING:
 
 # Without a sensitivity, the bounds are drawn for a coupon that lifts the odds of a trip this much.
 _ASSUMED_LIFT = 0.2
-_MEANINGS = {
-    "aware_intercept": "The log odds of noticing a coupon never seen before. 0 is an even chance.",
-    "aware_seen": "What having seen the coupon adds to those log odds.",
-    "precision": "How consistently people take the better deal. 0 is at random.",
-    "future_weight": "How much a later use of the coupon counts. 1 is what it is really worth.",
-    "face_weight": "The share of the face value that people want as a discount before they use it.",
-    "aware_spread": "How much attention to the whole wallet swings from one order to the next.",
-    "aware_decay": "How fast the effect of having seen a coupon fades, by the day.",
-}
 
 
 def write_report(
@@ -83,7 +73,7 @@ def write_report(
         fit=fit,
         fit_lines=fit._heading() + fit._measures(),
         fit_table=formats.as_html(fit._cells()),
-        meanings=dict(_meanings(fit)),
+        meanings={name: parameter(name).meaning for name in fit.params.index},
         pictures=_pictures(choices, fit)
         | {"value": plot_value([coupon], traveler, sensitivity=beta)},
         coupon=coupon,
@@ -119,20 +109,6 @@ def _typical(shard: Shard) -> tuple[Coupon, Traveler]:
     profiles = records.travelers.drop(columns="traveler_id").take(records.orders["traveler"].array)
     coupon = Coupon(value, days_left, min_spend=min_spend, percent=percent)
     return coupon, Traveler(*profiles.median())
-
-
-def _meanings(fit: Fit) -> Iterator[tuple[str, str]]:
-    for name in fit.params.index:
-        column = name.removeprefix("aware_")
-        if name in _MEANINGS:
-            yield name, _MEANINGS[name]
-        elif covariate_of(column, fit.spec) == column:
-            yield name, f"What one more unit of {column} adds to the log odds of noticing."
-        else:
-            yield (
-                name,
-                "What this level adds to the log odds of noticing, over the reference level.",
-            )
 
 
 def _amount(amount: float) -> str:

@@ -93,6 +93,32 @@ def test_the_search_equals_brute_force_with_ties_repeats_and_negative_amounts(se
     assert bound >= best - 1e-9
 
 
+@pytest.mark.parametrize("seed", range(9))
+def test_the_search_is_silent_and_as_good_as_an_integer_programme(seed, capfd):
+    from scipy.optimize import Bounds, LinearConstraint, milp
+
+    rng = np.random.default_rng(seed)
+    counts = rng.integers(1, [2, 6, 400][seed % 3], 25)
+    cost = rng.lognormal(0, 1, (25, 5)) * (np.arange(5) > 0)
+    value = cost**0.8 * rng.lognormal(0, 0.1, cost.shape)
+    budget = 1.0 * counts.sum()
+    taken, _, optimal = best_plan(Ladder.of(Knapsack(value, cost, counts, budget)))
+    assert capfd.readouterr() == ("", "")
+    rows = np.vstack([np.kron(np.eye(25), np.ones(5)), cost.ravel()])
+    best = -milp(
+        -value.ravel(),
+        integrality=1,
+        bounds=Bounds(0, counts.repeat(5)),
+        constraints=LinearConstraint(rows, ub=[*counts, budget]),
+        options={"mip_rel_gap": 0},
+    ).fun
+    assert optimal
+    assert total(taken, value) == pytest.approx(best, abs=1e-5)
+    assert total(taken, cost) <= budget
+    assert taken.min() >= 0
+    assert taken.sum(axis=1).tolist() == counts.tolist()
+
+
 def test_the_bound_is_that_of_a_linear_programme():
     from scipy.optimize import linprog
 

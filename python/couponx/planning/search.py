@@ -1,58 +1,44 @@
-"""From the relaxation to the best whole plan."""
+"""From the relaxation to the best whole plan, by dynamic programming over an expanding core.
+
+Travelers are freed from the relaxation's choice, the closest calls first. A partial plan is kept
+only if no cheaper one is worth as much, and if its Lagrangian bound beats the best plan so far.
+SciPy's MILP solver is slower here, oversteps the budget by its tolerance, and writes to standard
+output whatever its options say.
+"""
+
+from dataclasses import dataclass
 
 import numpy as np
 
 from couponx.planning.relaxation import Knapsack, Ladder, total
-from couponx.support.arrays import Flags, Floats, Ints
+from couponx.support.arrays import Floats, Ints
 
-# HiGHS gets the whole problem if at most this many options could improve the plan.
-_MOST_OPTIONS = 400
-# Before that, a short search among the most promising ones rules out many of the others.
-_FIRST_OPTIONS = 24
-# An approximate problem this near its bound is not searched.
+# An approximate problem is searched only until it is this near its bound.
 _NEAR_ENOUGH = 1e-4
-# Limits count nodes and not seconds, so that the plan does not depend on the machine.
-_FIRST_NODES = 100
-_MOST_NODES = 5_000
-# HiGHS's tolerances are absolute, near 1e-6. Values are scaled up to this size, and costs to 1.
-_LARGEST_VALUE = 1e3
-_SHAVINGS = (0, 2e-6, 1e-4)
 _ROUNDING = 1e-12
+# Limits count partial plans and not seconds, so that the plan does not depend on the machine.
+# A narrow search finds a good plan quickly, and that rules out most of a wide one.
+_WIDTHS = (500, 5_000, 100_000)
+_MOST_WORK = 5_000_000
+_WORK_OF_A_STAGE = 500
 
 
 def best_plan(ladder: Ladder, *, prove: bool = True) -> tuple[Ints, float, bool]:
-    """The solution, the relaxation's bound, and whether no solution is better.
-
-    A proof takes seconds, and is of no use where the problem's amounts are approximate.
-    """
+    """The solution, the relaxation's bound, and whether no solution is better."""
     problem = ladder.problem
-    taken, bound, price = ladder.climb()
-    taken = within_budget(problem, taken)
-    regret = _regrets(problem, price)
-
-    def slack() -> float:
-        return bound - total(taken, problem.value)
-
-    def open_options() -> Flags:
-        return (regret <= slack() + _ROUNDING * bound) & (taken < problem.counts[:, None])
-
-    if slack() <= (_ROUNDING if prove else _NEAR_ENOUGH) * bound:
-        return taken, bound, prove
-    if open_options().sum() > _FIRST_OPTIONS:
-        promising = _least(np.where(open_options(), regret, np.inf), _FIRST_OPTIONS)
-        taken, _ = _search(problem, taken, promising, _FIRST_NODES)
-    proven = slack() <= _ROUNDING * bound
-    if not proven and open_options().sum() <= (_MOST_OPTIONS if prove else _FIRST_OPTIONS):
-        taken, proven = _search(problem, taken, open_options(), _MOST_NODES)
-    return taken, bound, proven
-
-
-def _regrets(problem: Knapsack, price: float) -> Floats:
-    """How much taking each option lowers the bound. That rules most of them out."""
-    worth = problem.value - price * problem.cost
-    cheapest = problem.cost.min(axis=1)
-    fits = problem.cost - cheapest[:, None] <= problem.budget - problem.counts @ cheapest
-    return np.where(fits, worth.max(axis=1, keepdims=True) - worth, np.inf)
+    start, bound, price = ladder.climb()
+    tolerance = (_ROUNDING if prove else _NEAR_ENOUGH) * bound
+    taken = within_budget(problem, start)
+    for width in _WIDTHS:
+        slack = bound - total(taken, problem.value)
+        if slack <= tolerance:
+            return taken, bound, prove
+        stages = _Stages.of(problem, start, price, slack, _ROUNDING * bound)
+        better, finished = _search(problem, start, stages, slack, tolerance, width)
+        taken = taken if better is None else better
+        if finished:
+            return taken, bound, prove
+    return taken, bound, False
 
 
 def within_budget(problem: Knapsack, taken: Ints) -> Ints:
@@ -71,42 +57,113 @@ def within_budget(problem: Knapsack, taken: Ints) -> Ints:
     return taken
 
 
-def _least(amounts: Floats, count: int) -> Flags:
-    marked = np.zeros(amounts.size, dtype=np.bool_)
-    marked[np.argpartition(amounts.ravel(), count)[:count]] = True
-    return marked.reshape(amounts.shape)
+@dataclass(frozen=True)
+class _Stages:
+    """Each stage moves `size` travelers of a kind together, from the option `source` to any.
+
+    Attributes:
+        cost: What the move adds, by stage and option.
+        loss: What it takes off the bound; infinite where it cannot pay.
+        free: By stage, how far later stages can raise the cost, and lower it, at no loss.
+        rates: By stage, their least loss for each unit of cost raised, and lowered, beyond that.
+    """
+
+    kind: Ints
+    source: Ints
+    size: Ints
+    cost: Floats
+    loss: Floats
+    free: Floats
+    rates: Floats
+    price: float
+
+    @classmethod
+    def of(
+        cls, problem: Knapsack, start: Ints, price: float, slack: float, rounding: float
+    ) -> "_Stages":
+        kind, source = np.nonzero(start)
+        cost = problem.cost[kind] - problem.cost[kind, source, None]
+        loss = price * cost - (problem.value[kind] - problem.value[kind, source, None])
+        row, size = _lots(start[kind, source], (loss < slack).sum(axis=1))
+        cost, loss = cost[row] * size[:, None], loss[row] * size[:, None]
+        loss = np.where(loss > rounding, np.where(loss < slack, loss, np.inf), 0)
+        moves = np.maximum([cost, -cost], 0)
+        rates = np.divide(loss, moves, np.full_like(moves, np.inf), where=moves > 0)
+        order = np.lexsort((-size, rates.min(axis=(0, 2))))
+        order = order[np.isfinite(rates).any(axis=(0, 2))[order]]
+        free = (moves * (loss == 0)).max(axis=2).T[order]
+        rates = np.where(loss > 0, rates, np.inf).min(axis=2).T[order]
+        # Budget that is left unspent is lost at its price.
+        rates = np.minimum.accumulate(np.vstack([rates, [price, np.inf]])[::-1])[::-1]
+        free = np.cumsum(np.vstack([free, [0, 0]])[::-1], axis=0)[::-1]
+        row = row[order]
+        moved = kind[row], source[row], size[order], cost[order], loss[order]
+        return cls(*moved, free[1:], rates[1:], price)
+
+    def least_loss(self, stage: int, unspent: Floats) -> Floats:
+        """What is still to be lost after a stage, with this much of the budget left."""
+        beyond = np.column_stack([unspent, -unspent]) - self.free[stage]
+        lost = np.multiply(beyond, self.rates[stage], np.zeros_like(beyond), where=beyond > 0)
+        return np.asarray(lost[:, 0] + lost[:, 1])
 
 
-def _search(problem: Knapsack, taken: Ints, open_: Flags, nodes: int) -> tuple[Ints, bool]:
-    """Lets HiGHS move travelers to the open options, and says whether it finished."""
-    from scipy.optimize import Bounds, LinearConstraint, milp
-    from scipy.sparse import csr_array
+def _lots(counts: Ints, options: Ints) -> tuple[Ints, Ints]:
+    """Cuts counts into powers of two, enough of each to share them among the options in any way."""
+    left, rows, sizes = counts * (options > 1), [], []
+    for power in range(int(left.max()).bit_length() + 1):
+        lots = np.minimum(left, options - (left - options) % 2)
+        rows.append(np.repeat(np.arange(len(left)), lots))
+        sizes.append(np.full(lots.sum(), 2**power))
+        left = (left - lots) // 2
+    return np.concatenate(rows), np.concatenate(sizes)
 
-    if not (free := np.asarray(open_.any(axis=1))).any():
-        return taken, True
-    used = np.nonzero((open_ | (taken > 0)) & free[:, None])
-    kinds, row = np.unique(used[0], return_inverse=True)
-    counts, value, cost = problem.counts[kinds], problem.value[used], problem.cost[used]
-    one_each = csr_array((np.ones(len(row)), (row, np.arange(len(row)))))
-    room = problem.budget - total(taken * ~free[:, None], problem.cost)
-    value_unit, cost_unit = (np.abs(value).max() or 1) / _LARGEST_VALUE, np.abs(cost).max() or 1
-    # HiGHS may overstep the budget by its tolerance, and is then given a little less.
-    for shaving in _SHAVINGS:
-        result = milp(
-            -value / value_unit,
-            integrality=np.ones(len(row), dtype=np.int64),
-            bounds=Bounds(0, counts[row]),
-            constraints=[
-                LinearConstraint(one_each, counts, counts),
-                LinearConstraint(cost / cost_unit, ub=room / cost_unit - shaving),
-            ],
-            options={"mip_rel_gap": 0, "node_limit": nodes, "presolve": False},
-        )
-        if result.x is None:
+
+def _search(
+    problem: Knapsack, start: Ints, stages: _Stages, slack: float, tolerance: float, width: int
+) -> tuple[Ints | None, bool]:
+    """A solution within less than `slack` of the bound, if any, and whether all were looked at."""
+    trail: list[tuple[Ints, Ints]] = []  # by stage: each partial plan's parent, and its option
+
+    def solution(stage: int, place: int) -> Ints:
+        taken = start.copy()
+        for at in range(stage, -1, -1):
+            place, option = (column[place] for column in trail[at])
+            taken[stages.kind[at], stages.source[at]] -= stages.size[at]
+            taken[stages.kind[at], option] += stages.size[at]
+        return taken
+
+    doubt = _ROUNDING * problem.budget
+    unspent, lost = np.array([problem.budget - total(start, problem.cost)]), np.zeros(1)
+    alive, best, complete, work = np.zeros(1, np.int64), None, True, 0
+    for stage in range(len(stages.kind)):
+        options = np.flatnonzero(stages.loss[stage] < slack)
+        parent, option = np.tile(alive, len(options)), np.repeat(options, len(alive))
+        unspent = unspent[parent] - stages.cost[stage, option]
+        lost = lost[parent] + stages.loss[stage, option]
+        kept = _undominated(unspent, lost + stages.price * unspent)
+        trail.append((parent[kept], option[kept]))
+        unspent, lost = unspent[kept], lost[kept]
+
+        shortfall = lost + stages.price * unspent
+        for place in np.flatnonzero((unspent >= -doubt) & (shortfall < slack))[::-1]:
+            in_doubt = unspent[place] <= doubt
+            if not in_doubt or total(solution(stage, place), problem.cost) <= problem.budget:
+                best, slack = (stage, place), shortfall[place]
+                break
+        floor = lost + stages.least_loss(stage, unspent + doubt * (unspent < 0))
+        alive = np.flatnonzero(floor < slack - tolerance)
+        if len(alive) > width:
+            nearest = np.lexsort((np.abs(unspent[alive]), floor[alive]))[:width]
+            alive, complete = np.sort(alive[nearest]), False
+        work += len(parent) + _WORK_OF_A_STAGE
+        if not len(alive) or work > _MOST_WORK:
+            complete &= not len(alive)
             break
-        found = taken.copy()
-        found[used] = np.rint(result.x)
-        if total(found, problem.cost) <= problem.budget:
-            better = total(found, problem.value) > total(taken, problem.value)
-            return found if better else taken, result.status == 0
-    return taken, False
+    return None if best is None else solution(*best), complete
+
+
+def _undominated(unspent: Floats, shortfall: Floats) -> Ints:
+    """The plans that fall short by less than every cheaper one, the cheapest first."""
+    order = np.argsort(-unspent, kind="stable")
+    record = np.minimum.accumulate(shortfall[order])
+    return order[np.diff(record, prepend=np.inf) < 0]

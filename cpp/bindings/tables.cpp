@@ -73,9 +73,12 @@ void bind_tables(py::module_ module) {
   using namespace py::literals;
   py::class_<OwnedWalletLog>(module, "WalletLog")
       .def(py::init<Array<Index>, Array<Index>, Array<Index>, Array<double>, Array<double>,
-                    Array<double>, Array<Index>, Array<Index>, Array<double>, Array<double>>(),
+                    Array<double>, Array<Index>, Array<Index>, Array<double>, Array<double>,
+                    Array<Index>, Array<double>, Array<bool>, Array<bool>, py::object>(),
            py::kw_only(), "first_group"_a, "traveler"_a, "day"_a, "value"_a, "min_spend"_a,
-           "percent"_a, "days_left"_a, "count"_a, "days_since_seen"_a, "profiles"_a)
+           "percent"_a, "days_left"_a, "count"_a, "days_since_seen"_a, "profiles"_a,
+           "scope"_a = py::tuple(), "uses"_a = py::tuple(), "auto_apply"_a = py::tuple(),
+           "public"_a = py::tuple(), "categories"_a = py::none())
       .def("subsets", &subsets)
       .def("discounts", &discounts)
       .def("sample_sizes", &sample_sizes)

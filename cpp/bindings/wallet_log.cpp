@@ -1,29 +1,23 @@
 #include "bindings/wallet_log.hpp"
 
 #include <algorithm>
-#include <tuple>
 
 namespace couponx::bindings {
 namespace {
 
-constexpr Index kMaxCoupons = 10'000;
-constexpr Index kMaxDays = 1'000'000;
-
-void check_record(const WalletLog& log, Index record) {
+void check_record(const WalletLog& log, Index record, const OwnedCategories& categories) {
   const Index traveler = log.traveler[record];
   require(traveler >= 0 && 3 * traveler + 2 < std::ssize(log.profiles), "unknown traveler");
   require(
       record == 0 || traveler != log.traveler[record - 1] || log.day[record - 1] <= log.day[record],
       "a traveler's records must be in time order");
-  for (Index group = log.first_group[record]; group < log.first_group[record + 1]; ++group) {
-    require(log.count[group] >= 1 && log.count[group] <= kMaxCoupons && log.days_left[group] >= 0 &&
-                log.days_left[group] <= kMaxDays && log.value[group] > 0 &&
-                log.min_spend[group] >= 0 && log.percent[group] > 0,
-            "a group is out of range");
-    require(group == log.first_group[record] ||
-                std::tuple(log.terms(group - 1), log.days_left[group - 1]) <
-                    std::tuple(log.terms(group), log.days_left[group]),
-            "a wallet must be in canonical order");
+  Group previous;
+  for (Index index = log.first_group[record]; index < log.first_group[record + 1]; ++index) {
+    const Group group = log.group_at(index);
+    require(in_range(group), "a group is out of range");
+    require(previous.key() < group.key(), "a wallet must be in canonical order");
+    categories.check_scopes({&group, 1});
+    previous = group;
   }
 }
 
@@ -33,21 +27,31 @@ OwnedWalletLog::OwnedWalletLog(const Array<Index>& first_group, const Array<Inde
                                const Array<Index>& day, const Array<double>& value,
                                const Array<double>& min_spend, const Array<double>& percent,
                                const Array<Index>& days_left, const Array<Index>& count,
-                               const Array<double>& days_since_seen, const Array<double>& profiles)
-    : log_{view(first_group), view(traveler),  view(day),   view(value),           view(min_spend),
-           view(percent),     view(days_left), view(count), view(days_since_seen), view(profiles)},
+                               const Array<double>& days_since_seen, const Array<double>& profiles,
+                               const Array<Index>& scope, const Array<double>& uses,
+                               const Array<bool>& auto_apply, const Array<bool>& is_public,
+                               const py::object& categories)
+    : categories_(categories, profiles.size() / 3),
+      log_{view(first_group),     view(traveler),  view(day),          view(value),
+           view(min_spend),       view(percent),   view(days_left),    view(count),
+           view(days_since_seen), view(profiles),  view(scope),        view(uses),
+           view(auto_apply),      view(is_public), categories_.table()},
       arrays_(py::make_tuple(first_group, traveler, day, value, min_spend, percent, days_left,
-                             count, days_since_seen, profiles)) {
+                             count, days_since_seen, profiles, scope, uses, auto_apply,
+                             is_public)) {
   require(std::ssize(log_.first_group) == log_.size() + 1 && std::ssize(log_.day) == log_.size(),
           "the record columns differ in length");
   for (const std::size_t size : {log_.min_spend.size(), log_.percent.size(), log_.days_left.size(),
                                  log_.count.size(), log_.days_since_seen.size()}) {
     require(size == log_.value.size(), "the group columns differ in length");
   }
+  for (const Index size : {scope.size(), uses.size(), auto_apply.size(), is_public.size()}) {
+    require(size == 0 || size == groups(), "the group columns differ in length");
+  }
   require(log_.first_group.front() == 0 && log_.first_group.back() == groups() &&
               std::ranges::is_sorted(log_.first_group),
           "the records do not divide the groups");
-  for (Index record = 0; record < log_.size(); ++record) check_record(log_, record);
+  for (Index record = 0; record < log_.size(); ++record) check_record(log_, record, categories_);
 }
 
 void OwnedWalletLog::check_samples(const Array<Index>& samples) const {

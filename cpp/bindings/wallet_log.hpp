@@ -1,7 +1,7 @@
 // A WalletLog over NumPy arrays, which it checks and keeps alive.
 #pragma once
 
-#include "bindings/convert.hpp"
+#include "bindings/wallets.hpp"
 #include "model/wallet_log.hpp"
 
 namespace couponx::bindings {
@@ -12,7 +12,10 @@ class OwnedWalletLog {
                  const Array<Index>& day, const Array<double>& value,
                  const Array<double>& min_spend, const Array<double>& percent,
                  const Array<Index>& days_left, const Array<Index>& count,
-                 const Array<double>& days_since_seen, const Array<double>& profiles);
+                 const Array<double>& days_since_seen, const Array<double>& profiles,
+                 const Array<Index>& scope, const Array<double>& uses,
+                 const Array<bool>& auto_apply, const Array<bool>& is_public,
+                 const py::object& categories);
 
   [[nodiscard]] const WalletLog& log() const { return log_; }
   [[nodiscard]] Index groups() const { return std::ssize(log_.value); }
@@ -21,6 +24,7 @@ class OwnedWalletLog {
   void check_samples(const Array<Index>& samples) const;
 
  private:
+  OwnedCategories categories_;
   WalletLog log_;
   py::tuple arrays_;
 };

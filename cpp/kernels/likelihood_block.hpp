@@ -15,17 +15,7 @@ namespace couponx::kernels {
 
 inline constexpr int kBlockRecords = kMaxLanes;
 
-// Positions in the coefficient vector and in the gradient. Covariates follow.
-enum Coefficient : std::uint8_t {
-  kDiscountWeight,
-  kCostWeight,
-  kFaceWeight,
-  kAwareIntercept,
-  kAwareSeen,
-  kAwareDecay,
-  kAwareSpread,
-  kFirstCovariate,
-};
+using enum Coefficient;
 
 // A record's row is the chosen axis (−1 for no coupon), then these for each axis, then that axis's
 // covariates.

@@ -78,8 +78,8 @@ class LikelihoodKernel {
       Option<V>& option = options_[axis];
       option.eligible = select(field[kDiscount] < V(0.0), V(0.0), V(1.0));
       option.partial =
-          select(field[kDiscount] < field[kFace], V(1.0), V(model_.switches.clip ? 0.0 : 1.0));
-      option.scale = model_.switches.scaled ? V(1.0) / field[kFace] : V(1.0);
+          select(model_.switches.never_passes_over(field[kDiscount], field[kFace]), V(0.0), V(1.0));
+      option.scale = model_.switches.scale(field[kFace]);
       option.discount = field[kDiscount] * option.scale;
       option.face = field[kFace] * option.scale;
       option.cost = field[kCost] * option.scale;

@@ -59,7 +59,7 @@ class SampledSubwallets {
         const V holds = min(kept, V(1.0));
         const V cost = sampled_table::cost(cell, kept) * option.scale;
         const V weight = saturated_exp(weights.utility(option.discount, cost, option.face));
-        sums.add(weight * option.eligible * (model_.switches.iid ? kept : holds), option, cost);
+        sums.add(weight * option.eligible * holds * model_.switches.options(kept), option, cost);
         outside = outside * max(option.partial, V(1.0) - holds);
       }
       const Pull<V> pull = visit(i, outside, sums.weight);

@@ -21,13 +21,9 @@ Index block_work(const kernels::Shape& shape) {
 }
 
 kernels::ChoiceModel model_of(const Point& point, std::span<const AttentionNode> nodes) {
-  using namespace kernels;
   const std::span<const double> at = point.coefficients;
-  return {point.switches,
-          {at[kDiscountWeight], at[kCostWeight], at[kFaceWeight]},
-          {at[kAwareIntercept], at[kAwareSeen], at[kAwareDecay], at[kAwareSpread]},
-          at.subspan(kFirstCovariate),
-          nodes};
+  return {point.switches, UtilityWeights::from(at), AwarenessWeights::from(at),
+          at.subspan(kFirstCovariate), nodes};
 }
 
 double total(std::span<const Lanes> parts, Index first, Index step) {
@@ -139,7 +135,7 @@ template <class Visit>
 void Likelihood::for_each_block(const Schedule& schedule, const Point& at, bool with_probabilities,
                                 Workers& workers, const Visit& visit) const {
   std::vector<AttentionNode> nodes;
-  if (at.switches.shared_attention) nodes = attention_nodes(at.coefficients[kernels::kAwareSpread]);
+  if (at.switches.shared_attention) nodes = attention_nodes(at.coefficients[kAwareSpread]);
   const kernels::ChoiceModel model = model_of(at, nodes);
   // Apart, so that threads do not write to one cache line.
   struct alignas(128) Own {

@@ -10,7 +10,7 @@
 
 namespace couponx {
 
-// A model: its switches, and its coefficients in the order of kernels::Coefficient.
+// A model: its switches, and its coefficients in the order of Coefficient.
 struct Point {
   Switches switches;
   std::span<const double> coefficients;
@@ -24,9 +24,7 @@ class Likelihood {
   Likelihood(const ChoiceLog& log, Workers& workers);
 
   [[nodiscard]] const ChoiceLog& log() const { return log_; }
-  [[nodiscard]] Index term_count() const {
-    return 1 + kernels::kFirstCovariate + log_.covariate_count;
-  }
+  [[nodiscard]] Index term_count() const { return 1 + kFirstCovariate + log_.covariate_count; }
 
   // The records of each block that the kernel takes at once, padded with −1 to kBlockRecords.
   [[nodiscard]] std::vector<Index> blocks() const;

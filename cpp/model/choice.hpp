@@ -3,9 +3,23 @@
 #pragma once
 
 #include <cmath>
+#include <cstdint>
+#include <span>
 #include <vector>
 
 namespace couponx {
+
+// Positions in the coefficient vector and in the gradient. Covariates follow.
+enum Coefficient : std::uint8_t {
+  kDiscountWeight,
+  kCostWeight,
+  kFaceWeight,
+  kAwareIntercept,
+  kAwareSeen,
+  kAwareDecay,
+  kAwareSpread,
+  kFirstCovariate,
+};
 
 struct Switches {
   bool unaware = false;
@@ -15,6 +29,25 @@ struct Switches {
   bool group_awareness = false;
   bool shared_attention = false;
   bool forgetting = false;
+
+  // `scaled`: what a coupon's utility is multiplied by.
+  template <class V>
+  [[nodiscard]] V scale(const V& face) const {
+    return scaled ? V(1.0) / face : V(1.0);
+  }
+
+  // `iid`: how many options a group stands for, if it has `coupons` in the sub-wallet.
+  template <class V>
+  [[nodiscard]] V options(const V& coupons) const {
+    return iid ? coupons : V(1.0);
+  }
+
+  // `clip`: whether noticing this eligible coupon rules out using none. A mask, for SIMD numbers.
+  template <class V>
+  [[nodiscard]] auto never_passes_over(const V& discount, const V& face) const {
+    constexpr double kBeyondAnyDiscount = 1e300;
+    return !(discount < (clip ? face : V(kBeyondAnyDiscount)));
+  }
 };
 
 // Utility is linear in these: precision, precision · future_weight and precision · face_weight.
@@ -23,7 +56,11 @@ struct UtilityWeights {
   double cost = 0;
   double face = 0;
 
-  // With `scaled`, callers divide all three by the face value.
+  static UtilityWeights from(std::span<const double> coefficients) {
+    return {coefficients[kDiscountWeight], coefficients[kCostWeight], coefficients[kFaceWeight]};
+  }
+
+  // Before Switches::scale.
   template <class V>
   [[nodiscard]] V utility(const V& its_discount, const V& its_cost, const V& its_face) const {
     return its_discount * discount - its_cost * cost - its_face * face;
@@ -35,6 +72,11 @@ struct AwarenessWeights {
   double seen = 0;
   double decay = 0;   // per day
   double spread = 0;  // of the shift that all coupons share on one occasion
+
+  static AwarenessWeights from(std::span<const double> coefficients) {
+    return {coefficients[kAwareIntercept], coefficients[kAwareSeen], coefficients[kAwareDecay],
+            coefficients[kAwareSpread]};
+  }
 
   // The log of what is left of the effect of having seen a coupon.
   template <class V>

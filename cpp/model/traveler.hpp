@@ -3,6 +3,8 @@
 
 #include <compare>
 
+#include "model/categories.hpp"
+
 namespace couponx {
 
 // log fare ~ N(log_mean, log_sd²). log_sd = 0 is a fixed fare.
@@ -23,6 +25,7 @@ struct Fares {
 struct Traveler {
   double trip_rate = 0;
   Fares fares;
+  CategoryShares categories{};
 
   auto operator<=>(const Traveler&) const = default;
 };

@@ -11,6 +11,9 @@ std::uint64_t hash_wallet(WalletView wallet, std::uint64_t seed) {
       hash = hash_combine(hash, bits_of(term));
     }
     hash = hash_combine(hash_combine(hash, group.days_left), group.count);
+    if (group.terms.scope != kEveryCategory || group.uses != 1) {
+      hash = hash_combine(hash_combine(hash, group.terms.scope), bits_of(group.uses));
+    }
   }
   return mix(hash);
 }
@@ -19,6 +22,12 @@ double count_subwallets(WalletView wallet) {
   double subwallets = 1;
   for (const Group& group : wallet) subwallets *= static_cast<double>(group.count + 1);
   return subwallets;
+}
+
+double count_value_states(WalletView wallet) {
+  double states = 1;
+  for (const Group& group : wallet) states *= static_cast<double>(group.copies() + 1);
+  return states;
 }
 
 }  // namespace couponx

@@ -23,10 +23,29 @@ struct WalletLog {
   std::span<const double> days_since_seen;  // −1 if never seen
   // By traveler: trip rate, log fare mean, log fare sd.
   std::span<const double> profiles;
+  // The coupon rules. Each column is by group, or empty if every group has the default.
+  std::span<const Index> scope{};
+  std::span<const double> uses{};
+  std::span<const bool> auto_apply{};
+  std::span<const bool> is_public{};
+  CategoryTable categories{};
 
   [[nodiscard]] Index size() const { return std::ssize(traveler); }
   [[nodiscard]] Terms terms(Index group) const {
-    return {value[group], min_spend[group], percent[group]};
+    return {value[group], min_spend[group], percent[group],
+            scope.empty() ? kEveryCategory : scope[group]};
+  }
+  [[nodiscard]] Group group_at(Index group) const {
+    return {terms(group),
+            days_left[group],
+            count[group],
+            uses.empty() ? 1 : uses[group],
+            !auto_apply.empty() && auto_apply[group],
+            !is_public.empty() && is_public[group]};
+  }
+  [[nodiscard]] bool eligible(Index group, double fare, Index category) const {
+    const Terms its = terms(group);
+    return its.eligible(fare) && categories.scopes.covers(its.scope, category);
   }
 
   // A record's part of a column that has an entry for each group.
@@ -43,13 +62,13 @@ struct WalletLog {
 
   [[nodiscard]] Traveler profile(Index record) const {
     const double* row = &profiles[3 * traveler[record]];
-    return {row[0], {row[1], row[2]}};
+    return {row[0], {row[1], row[2]}, categories.of(traveler[record])};
   }
 
   void read(Index record, Wallet& wallet) const {
     wallet.clear();
     for (Index group = first_group[record]; group < first_group[record + 1]; ++group) {
-      wallet.push_back({terms(group), days_left[group], count[group]});
+      wallet.push_back(group_at(group));
     }
   }
 };

@@ -27,7 +27,7 @@ std::vector<std::uint64_t> hash_records(const WalletLog& log, Workers& workers) 
   workers.run_ranges(log.size(), kRecordsPerTask, [&](Index first, Index end) {
     Wallet wallet;
     for (Index record = first; record < end; ++record) {
-      const auto [rate, fares] = log.profile(record);
+      const auto [rate, fares, categories] = log.profile(record);
       log.read(record, wallet);
       hashes[record] =
           hash_wallet(wallet, hash_combine(hash_combine(bits_of(rate), bits_of(fares.log_mean)),

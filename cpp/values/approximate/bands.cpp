@@ -99,11 +99,12 @@ std::uint64_t Bands::form_queue(WalletView wallet, double low, double high) {
   std::uint64_t hash = bits_of(low);
   std::uint64_t previous = 0;
   for (const Index group : by_expiry_) {
-    const auto& [terms, days_left, count] = wallet[group];
+    const Terms& terms = wallet[group].terms;
+    const Index days_left = wallet[group].days_left;
     if (terms.value <= low) continue;
     const Group part{{std::min(high, terms.value), terms.min_spend, terms.percent}, days_left};
     const std::uint64_t part_hash = hash_wallet({&part, 1});
-    for (Index copy = 0; copy < count; ++copy) {
+    for (Index copy = 0; copy < wallet[group].copies(); ++copy) {
       queue_.push_back({.group = group,
                         .last_day = days_left,
                         .share = terms.share(),

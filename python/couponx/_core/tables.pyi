@@ -2,6 +2,7 @@ from collections.abc import Callable
 
 from numpy.typing import ArrayLike
 
+from couponx.domain.categories import CategoryTable
 from couponx.support.arrays import Floats, Ints
 
 DEFAULT_SAMPLE: int
@@ -21,6 +22,11 @@ class WalletLog:
         count: ArrayLike,
         days_since_seen: ArrayLike,
         profiles: ArrayLike,
+        scope: ArrayLike = (),
+        uses: ArrayLike = (),
+        auto_apply: ArrayLike = (),
+        public: ArrayLike = (),
+        categories: CategoryTable | None = None,
     ) -> None: ...
     def subsets(self) -> Floats: ...
     def discounts(self, fares: ArrayLike, /) -> Floats: ...

@@ -13,6 +13,7 @@ from couponx._core.likelihood import Likelihood
 from couponx._core.tables import WalletLog
 from couponx.choices.selection import Selection
 from couponx.choices.value_tables import Tables, solve_tables
+from couponx.choices.wallet_logs import build_wallet_log
 from couponx.domain.spec import BUILT_IN_COVARIATES
 from couponx.logs.records import Records
 from couponx.logs.report import Report
@@ -203,17 +204,11 @@ class Shard(Source):
 
 
 def wallet_log(records: Records) -> WalletLog:
-    groups = records.groups
-    return WalletLog(
+    return build_wallet_log(
+        records.groups,
         first_group=records.group_start,
         traveler=records.orders["traveler"].to_numpy(),
         day=records.orders["day"].to_numpy(),
-        value=groups["value"].to_numpy(),
-        min_spend=groups["min_spend"].to_numpy(),
-        percent=groups["percent"].to_numpy(),
-        days_left=groups["days_left"].to_numpy(),
-        count=groups["count"].to_numpy(),
-        days_since_seen=np.where(groups["seen"], groups["days_since_seen"], -1.0),
         profiles=records.travelers[["trip_rate", "log_fare_mean", "log_fare_sd"]].to_numpy(),
     )
 

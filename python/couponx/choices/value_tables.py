@@ -6,7 +6,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from couponx._core import tables as core
-from couponx.domain.wallet import Traveler, Wallet, columns_of, profile_of
+from couponx.choices.wallet_logs import lone_wallet_log
+from couponx.domain.wallet import Traveler, Wallet
 from couponx.support import checks, limits
 from couponx.support.arrays import Floats, Ints
 from couponx.support.errors import InputError
@@ -71,19 +72,7 @@ def solve_wallet(
     wallet: Wallet, traveler: Traveler, exact_subsets: int | None, *, by_group: bool = False
 ) -> tuple[core.WalletLog, Tables]:
     """A log of one record, with its table."""
-    value, min_spend, percent, days_left, count = columns_of(wallet).groups.T
-    log = core.WalletLog(
-        first_group=[0, len(wallet)],
-        traveler=[0],
-        day=[0],
-        value=value,
-        min_spend=min_spend,
-        percent=percent,
-        days_left=days_left,
-        count=count,
-        days_since_seen=columns_of(wallet).days_since_seen,
-        profiles=profile_of(traveler),
-    )
+    log = lone_wallet_log(wallet, traveler)
     samples = choose_samples(log, exact_subsets, None, 1, EXACT_SUBSETS_ALONE)
     return log, solve_tables(log, samples, by_group=by_group)
 

@@ -4,7 +4,10 @@ import bz2
 import csv
 import gzip
 import io
+import json
 import lzma
+import struct
+import warnings
 import zipfile
 
 import pandas as pd
@@ -13,8 +16,10 @@ import pyarrow as pa
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
+from pyarrow import csv as arrow_csv
+from pyarrow import feather
 
-from couponx import InputError
+from couponx import InputError, prepare
 from tests.logs.samples import assert_same_choices, build, frames
 
 TABLES = frames()
@@ -45,6 +50,23 @@ def with_line(table, line, at=3):
     return "\n".join([*lines[:at], line, *lines[at:]])
 
 
+def json_lines(table, date_format="iso"):
+    with warnings.catch_warnings(action="ignore"):  # pandas deprecates the epoch that it long wrote
+        return table.to_json(orient="records", lines=True, date_format=date_format)
+
+
+def feathered(table, version):
+    with warnings.catch_warnings(action="ignore"):
+        feather.write_feather(table, buffer := io.BytesIO(), version=version)
+    return buffer.getvalue()
+
+
+def pzstd(content):
+    """Each frame comes after a skippable one that holds its size."""
+    frames = (pa.compress(part, "zstd", asbytes=True) for part in (content[:99], content[99:]))
+    return b"".join(struct.pack("<3I", 0x184D2A50, 4, len(frame)) + frame for frame in frames)
+
+
 FILES = {
     "plain": text,
     "semicolons": lambda t: text(t, sep=";", decimal=","),
@@ -63,6 +85,17 @@ FILES = {
     "bzip2": lambda t: bz2.compress(text(t).encode()),
     "xz": lambda t: lzma.compress(text(t).encode()),
     "zstd": lambda t: pa.compress(text(t).encode(), "zstd", asbytes=True),
+    "pzstd": lambda t: pzstd(text(t).encode()),
+    "lz4": lambda t: pa.compress(text(t).encode(), "lz4", asbytes=True),
+    "feather 1": lambda t: feathered(t, 1),
+    "feather 2": lambda t: feathered(t, 2),
+    "arrow stream": lambda t: pl.from_pandas(t).write_ipc_stream(None).getvalue(),
+    "json lines": json_lines,
+    "json lines in unix time": lambda t: gzip.compress(json_lines(t, "epoch").encode()),
+    "json lines without nulls": lambda t: json_lines(t).replace(',"coupon_id":null', ""),
+    "json lines of mixed types": lambda t: json_lines(t).replace('r_id":5,', 'r_id":"5",', 1),
+    "json lines with gaps": lambda t: json_lines(t).replace("\n", "\r\n\r\n").encode("utf-8-sig"),
+    "json array": lambda t: t.to_json(orient="records", date_format="iso", indent=2),
     "zip": lambda t: zipped({"a/x.csv": text(t), "__MACOSX/._x.csv": "?", "README.txt": "?"}),
     "zip of both": lambda _: zipped({f"{n}.csv": text(t) for n, t in TABLES.items()}),
     "title": lambda t: f"Export, März\nDate:;2024-05-01\n\n{text(t, sep=';')}",
@@ -178,6 +211,9 @@ def test_ids_in_a_legacy_encoding_match_those_in_unicode(encoding, word, tmp_pat
         (lambda t: with_line(t, "Total,,,1234.5,"), "row 4: end_time is empty.*total"),
         (lambda t: with_line(t.assign(note=""), '1,5,2024-03-01,9,,"a'), "row 4: a quote"),
         (lambda t: gzip.compress(with_line(t, "x" * 3_000_000).encode(), 1), "1,048,576 bytes"),
+        (lambda t: json_lines(t[:3]) + '{"fare": 1', "line 4 is not valid JSON"),
+        (lambda t: json_lines(t[:3]) + "[1, 2]", "row 4 is .1, 2.; give an object"),
+        (lambda t: json_lines(t[:3]) + "\n" + json_lines(t.assign(end_time="?")), "row 5: end_t"),
         (lambda t: workbook(t.assign(traveler_id=10.0**17 + 640)), "row 2: .*rounded"),
     ],
 )
@@ -202,7 +238,7 @@ def test_sources_that_are_not_tables(tmp_path):
 @each_table
 @settings(derandomize=True, deadline=None, max_examples=60, database=None)
 @given(
-    st.sampled_from(["plain", "semicolons", "quoted", "utf-16", "gzip", "parquet"]),
+    st.sampled_from(["plain", "semicolons", "quoted", "utf-16", "gzip", "parquet", "json lines"]),
     st.floats(0, 1),
     st.binary(max_size=3) | st.text('",;\n-.e0/:', max_size=3).map(str.encode),
     st.integers(0, 3),
@@ -219,10 +255,51 @@ def test_a_damaged_file_is_accounted_for_or_refused(name, form, where, inserted,
     assert len(records) + sum(report.left_out.values()) == len(TABLES["orders"])
 
 
-@pytest.mark.parametrize("column", ["min_spend", "expire_time"])
-def test_an_error_cell_is_not_taken_for_a_blank(column, tmp_path):
-    coupons = TABLES["coupons"].assign(min_spend=0).astype({column: object})
-    coupons.loc[coupons.index[2], column] = "#REF!"
-    (tmp_path / "coupons.xlsx").write_bytes(workbook(coupons, startrow=2, startcol=1))
-    with pytest.raises(InputError, match=r"row 6.*#REF!"):
-        build(orders=TABLES["orders"], coupons=tmp_path / "coupons.xlsx")
+def test_int96_times_are_in_utc_unless_their_writer_says_otherwise(tmp_path):
+    zone, path = "Asia/Shanghai", tmp_path / "orders.parquet"
+    local = TABLES["orders"]
+    zoned = local.assign(end_time=local.end_time.dt.tz_localize(zone))
+    for orders, store_schema in [(zoned, False), (zoned, True), (local, True)]:
+        orders.to_parquet(path, use_deprecated_int96_timestamps=True, store_schema=store_schema)
+        assert_same_choices(build(path, TABLES["coupons"], timezone=zone), CLEAN)
+
+
+def test_json_keeps_zones_and_nested_keys():
+    orders = TABLES["orders"]
+    instants = orders.end_time.dt.tz_localize("Asia/Tokyo").map(pd.Timestamp.isoformat)
+    rows = json.loads(orders.assign(end_time=instants).to_json(orient="records"))
+    nested = [
+        {"trip": {"end": row.pop("end_time")}, "codes": [code] if code else []} | row
+        for row, code in ((row, row.pop("coupon_id")) for row in rows)
+    ]
+    columns = {"end_time": "trip.end", "coupon_id": "codes"}
+    for content in ("\n".join(map(json.dumps, nested)), json.dumps(nested)):
+        built = build(io.StringIO(content), TABLES["coupons"], columns=columns, timezone="Japan")
+        assert_same_choices(built, CLEAN)
+
+
+def test_a_json_array_may_be_one_long_line():
+    content = (
+        TABLES["orders"].assign(note="x" * 40_000).to_json(orient="records", date_format="iso")
+    )
+    assert len(content) > 2**21
+    assert_same_choices(build(io.StringIO(content), TABLES["coupons"]), CLEAN)
+
+
+def test_threads_bounds_the_parsing_of_files(tmp_path, monkeypatch):
+    paths = [saved(tmp_path / f"{name}.csv", text(table)) for name, table in TABLES.items()]
+    read_csv, before, sizes = arrow_csv.read_csv, pa.cpu_count(), set()
+
+    def watched(*arguments):
+        sizes.add(pa.cpu_count())
+        return read_csv(*arguments)
+
+    monkeypatch.setattr(arrow_csv, "read_csv", watched)
+    pa.set_cpu_count(8)
+    try:
+        for threads in (1, 3):
+            sizes.clear()
+            prepare(*paths, threads=threads)
+            assert (sizes, pa.cpu_count()) == ({threads}, 8)
+    finally:
+        pa.set_cpu_count(before)

@@ -22,15 +22,18 @@ _LEGACY = ["gb18030", "big5", "cp932", "cp949", "cp1251", "cp1252", "cp1253", "c
 def read_as_utf8(start: bytes, stream: IO[bytes], label: str, encoding: str | None) -> bytearray:
     """The text of a stream whose first bytes were already read."""
     content = bytearray(start)
+    json_array = start.startswith(b"[{")
     # Reading in pieces refuses an endless line before it fills the memory.
     while piece := stream.read(_PIECE):
-        if len(piece) == _PIECE and b"\n" not in piece and b"\r" not in piece:
+        if len(piece) == _PIECE and not json_array and b"\n" not in piece and b"\r" not in piece:
             raise line_too_long(label)
         content += piece
     marked = next((name for mark, name in _MARKS.items() if content.startswith(mark)), None)
     encoding = marked or encoding or _wide_encoding(start)
     if encoding is None and content.find(b"\0", 0, 1_000) >= 0:
-        raise InputError(f"{label} is not a table that couponx reads; give CSV, Parquet or xlsx.")
+        raise InputError(
+            f"{label} is not a table that couponx reads; give CSV, JSON Lines, Parquet or xlsx."
+        )
     if encoding not in (None, "utf-8") or not content.isascii():
         content = _transcoded(content, label, encoding)
     return content

@@ -1,15 +1,18 @@
 """Opening a source: a frame, a folder, or a file of any format, known by its first bytes."""
 
+import base64
 import bz2
 import gzip
 import io
 import lzma
 import os
+import warnings
 import zipfile
 import zlib
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 from typing import IO, Any, NamedTuple, TypeAlias
 from urllib.parse import unquote
@@ -19,7 +22,9 @@ import pyarrow as pa
 
 from couponx.reading.delimited import from_text
 from couponx.reading.encodings import read_as_utf8
+from couponx.reading.folders import is_hidden, table_files, without_documents
 from couponx.reading.frames import from_arrow, from_object, from_pandas
+from couponx.reading.json_lines import from_json, is_json
 from couponx.reading.names import Wanted, listed
 from couponx.reading.options import LogOptions
 from couponx.reading.table import Origin, RawTable
@@ -29,13 +34,14 @@ from couponx.support.errors import InputError
 # Polars and Arrow tables are known by their methods, so Polars needs no importing.
 Source: TypeAlias = str | os.PathLike[str] | pd.DataFrame | Any
 
-_TABLE_SUFFIXES = {".csv", ".tsv", ".parquet", ".parq", ".pq", ".xlsx", ".feather", ".arrow"}
-_DOCUMENT_SUFFIXES = {".md", ".txt", ".json", ".crc", ".pdf", ".html", ".log", ".yaml", ".yml"}
 _DECOMPRESSORS: dict[bytes, Callable[[Any], Any]] = {
     b"\x1f\x8b": gzip.open,
     b"BZh": bz2.open,
     b"\xfd7zXZ": lzma.open,
-    b"\x28\xb5\x2f\xfd": lambda stream: pa.CompressedInputStream(stream, "zstd"),
+    b"\x28\xb5\x2f\xfd": partial(pa.CompressedInputStream, compression="zstd"),
+    # pzstd starts with a frame that decoders skip.
+    b"\x50\x2a\x4d\x18": partial(pa.CompressedInputStream, compression="zstd"),
+    b"\x04\x22\x4d\x18": partial(pa.CompressedInputStream, compression="lz4"),
 }
 _MAX_NESTING = 3
 # zipfile raises RuntimeError for a password, and NotImplementedError for an unknown method.
@@ -75,28 +81,6 @@ def raw_tables(source: Source, wanted: Wanted, options: LogOptions) -> Iterator[
         yield from_object(source, label)
 
 
-def table_files(folder: Path) -> list[Path]:
-    """The files below a folder, without the markers and checksums that writers leave there."""
-    files = [
-        path
-        for path in sorted(folder.rglob("*"))
-        if _is_table(path.relative_to(folder)) and path.is_file() and path.stat().st_size
-    ]
-    if not (files := _without_documents(files)):
-        raise InputError(f"the folder {folder} holds no CSV or Parquet file; check the path.")
-    return files
-
-
-def _is_table(path: Path) -> bool:
-    return not any(part.startswith((".", "_", "~$")) and "=" not in part for part in path.parts)
-
-
-def _without_documents(paths: list[Path]) -> list[Path]:
-    if any(_TABLE_SUFFIXES & {suffix.lower() for suffix in path.suffixes} for path in paths):
-        return [path for path in paths if path.suffix.lower() not in _DOCUMENT_SUFFIXES]
-    return paths
-
-
 @contextmanager
 def _reading(label: str) -> Iterator[None]:
     try:
@@ -104,8 +88,10 @@ def _reading(label: str) -> Iterator[None]:
     except MemoryError:
         raise
     except (OSError, *_DAMAGE) as error:
-        if getattr(error, "errno", None):
-            reason = f"{os.strerror(error.errno)}. Check the path"  # type: ignore[union-attr, arg-type]
+        if isinstance(error, OSError) and error.errno:
+            label = os.fsdecode(error.filename or label)
+            remedy = "its permissions" if isinstance(error, PermissionError) else "the path"
+            reason = f"{os.strerror(error.errno)}. Check {remedy}"
         else:
             reason = f"the file is damaged or cut short ({error}). Export it again"
         raise InputError(f"cannot read {label[:200]}: {reason}.") from None
@@ -144,9 +130,8 @@ def _from_stream(
             return _from_stream(inner, label, wanted, options, depth + 1)
     if start.startswith(b"PAR1"):
         return _from_parquet(_rewound(stream, start), label)
-    if start.startswith(b"ARROW1"):
-        table = pa.ipc.open_file(_rewound(stream, start)).read_all()
-        return from_arrow(table, Origin.single(label, 1))
+    if start.startswith((b"ARROW1", b"FEA1", b"\xff\xff\xff\xff")):
+        return from_arrow(_arrow_table(_rewound(stream, start), start), Origin.single(label, 1))
     if start.startswith(b"\xd0\xcf\x11\xe0"):
         return from_workbook(_rewound(stream, start), label, wanted)
     if start.startswith(b"PK\x03\x04") and depth < _MAX_NESTING:
@@ -156,7 +141,19 @@ def _from_stream(
             return from_workbook(_rewound(stream, b""), label, wanted)
         member = _member(archive, label, wanted.schema.name)
         return _from_stream(archive.open(member), label, wanted, options, depth + 1)
-    return from_text(read_as_utf8(start, stream, label, options.encoding), label, wanted, options)
+    text = read_as_utf8(start, stream, label, options.encoding)
+    return from_json(text, label) if is_json(text) else from_text(text, label, wanted, options)
+
+
+def _arrow_table(stream: IO[bytes], start: bytes) -> pa.Table:
+    if start.startswith(b"FEA1"):
+        from pyarrow import feather
+
+        # Arrow has deprecated the format, which is nothing that the owner of the file can mend.
+        with warnings.catch_warnings(action="ignore"):
+            return feather.read_table(stream)
+    opened = pa.ipc.open_file if start.startswith(b"ARROW1") else pa.ipc.open_stream
+    return opened(stream).read_all()
 
 
 def _rewound(stream: IO[bytes], start: bytes) -> IO[bytes]:
@@ -169,7 +166,7 @@ def _rewound(stream: IO[bytes], start: bytes) -> IO[bytes]:
 
 def _member(archive: zipfile.ZipFile, label: str, table: str) -> str:
     names = {Path(name): name for name in archive.namelist() if not name.endswith("/")}
-    files = _without_documents(list(filter(_is_table, names)))
+    files = without_documents([path for path in names if not any(map(is_hidden, path.parts))])
     named = [path for path in files if table.removesuffix("s") in path.name.lower()]
     if len(files) != 1 and len(named) != 1:
         raise InputError(
@@ -187,15 +184,27 @@ def _from_parquet(stream: IO[bytes], label: str) -> RawTable:
     source = os.fspath(stream.name) if on_disk else pa.BufferReader(stream.read())
     with parquet.ParquetFile(source) as file:
         names = file.schema_arrow.names
+        instants = _int96_instants(file.metadata)
 
     def fetch(positions: Mapping[int, bool]) -> list[pa.ChunkedArray]:
         chosen = [names[position] for position in positions]
         # In the default nanoseconds, a 9999-12-31 that Spark wrote would wrap around to 1816.
         with _reading(label), parquet.ParquetFile(source, coerce_int96_timestamp_unit="us") as file:
             table = file.read(chosen)
-        return [table.column(name) for name in chosen]
+        utc = pa.timestamp("us", "UTC")
+        return [table[name].cast(utc) if name in instants else table[name] for name in chosen]
 
     return RawTable(Origin.single(label, 1), names, fetch)
+
+
+def _int96_instants(metadata: Any) -> set[str]:
+    """Spark's INT96 times are in UTC. Only Arrow records that those it wrote had no zone."""
+    names = {column.path for column in metadata.schema if column.physical_type == "INT96"}
+    notes = metadata.metadata or {}
+    if names and b"ARROW:schema" in notes and not any(b"spark" in key for key in notes):
+        written = pa.ipc.read_schema(pa.py_buffer(base64.b64decode(notes[b"ARROW:schema"])))
+        return names & {field.name for field in written if getattr(field.type, "tz", None)}
+    return names
 
 
 def _with_partition_keys(table: RawTable, folders: tuple[str, ...]) -> RawTable:

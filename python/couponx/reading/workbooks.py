@@ -1,19 +1,19 @@
 """Spreadsheet files."""
 
-import re
-import warnings
-import zipfile
+import io
 from collections.abc import Mapping
 from typing import IO, Any
 
 import pandas as pd
 import pyarrow as pa
 
+from couponx.reading.broken_cells import ERROR_TEXT, UNCALCULATED, mark_xls, marked_archive
 from couponx.reading.delimited import HEADER_ROWS
 from couponx.reading.frames import to_arrow
 from couponx.reading.names import Wanted, listed
 from couponx.reading.table import Origin, RawTable
 from couponx.support.errors import InputError
+from couponx.support.extras import is_installed
 
 # A spreadsheet keeps 15 digits of a number.
 _EXACT_BELOW = 1e15
@@ -33,24 +33,44 @@ def from_workbook(stream: IO[bytes], label: str, wanted: Wanted) -> RawTable:
             "Keep one, or read it with pandas.read_excel and pass the frame."
         )
     rows, at = sheets[best[0]], headers[best[0]][1]
+    origin, names = Origin.single(label, at + 2), list(map(str, rows[at]))
+
+    def column(position: int, parsed: bool) -> pa.ChunkedArray:
+        cells = [_cell(row[position]) for row in rows[at + 1 :]]
+        for row, cell in enumerate(cells):
+            # Among ids and labels, #N/A is how a lookup says that there is none.
+            if isinstance(cell, str) and ERROR_TEXT.fullmatch(cell) and (parsed or cell != "#N/A"):
+                raise _broken(f"{origin.place(row)}: {names[position]}", cell)
+        return to_arrow(pd.Series(cells, dtype=object))
 
     def fetch(positions: Mapping[int, bool]) -> list[pa.ChunkedArray]:
-        columns = ([_cell(row[position]) for row in rows[at + 1 :]] for position in positions)
-        return [to_arrow(pd.Series(cells, dtype=object)) for cells in columns]
+        return [column(position, parsed) for position, parsed in positions.items()]
 
-    return RawTable(Origin.single(label, at + 2), list(map(str, rows[at])), fetch, typed=False)
+    return RawTable(origin, names, fetch, typed=False)
+
+
+def _broken(place: str, cell: str) -> InputError:
+    if cell == UNCALCULATED:
+        return InputError(
+            f"{place} is a formula that was never calculated; open the file in a spreadsheet "
+            "program and save it again."
+        )
+    return InputError(f"{place} is the error {cell}; correct the cell, or empty it.")
 
 
 def _sheets(stream: IO[bytes], label: str) -> dict[str, list[list[Any]]]:
-    try:
-        from python_calamine import CalamineError, CalamineWorkbook
-    except ImportError:
+    content = stream.read()
+    zipped = content.startswith(b"PK")
+    if not all(map(is_installed, ["python_calamine"] if zipped else ["python_calamine", "xlrd"])):
         raise InputError(
             f"{label} is a spreadsheet; install the reader with `pip install 'couponx[excel]'`, "
             "or save it as CSV."
-        ) from None
+        )
+    from python_calamine import CalamineError, CalamineWorkbook
+
+    stream = io.BytesIO(content)
     try:
-        with CalamineWorkbook.from_filelike(stream) as book:
+        with CalamineWorkbook.from_filelike(marked_archive(stream) if zipped else stream) as book:
             sheets = {
                 name: book.get_sheet_by_name(name).to_python(skip_empty_area=False)
                 for name in book.sheet_names
@@ -59,29 +79,9 @@ def _sheets(stream: IO[bytes], label: str) -> dict[str, list[list[Any]]]:
         raise InputError(
             f"cannot read {label} as a spreadsheet ({error}); save it again."
         ) from None
-    if _has_error_cells(stream):
-        _restore_error_cells(stream, sheets)
+    if not zipped:
+        mark_xls(content, label, sheets)
     return sheets
-
-
-def _has_error_cells(stream: IO[bytes]) -> bool:
-    if not zipfile.is_zipfile(stream):
-        return False
-    with zipfile.ZipFile(stream) as archive:
-        sheets = (name for name in archive.namelist() if re.match(r"xl/worksheets/.*xml$", name))
-        return any(b' t="e"' in archive.read(name) for name in sheets)
-
-
-def _restore_error_cells(stream: IO[bytes], sheets: dict[str, list[list[Any]]]) -> None:
-    """The fast reader gives a blank for #REF! and the like, which would pass for no value."""
-    from openpyxl import load_workbook
-
-    with warnings.catch_warnings(action="ignore"):
-        book = load_workbook(stream, read_only=True, data_only=True)
-        for sheet in book.worksheets:
-            sheet.reset_dimensions()
-            for cell in (c for row in sheet.iter_rows() for c in row if c.data_type == "e"):
-                sheets[sheet.title][cell.row - 1][cell.column - 1] = cell.value
 
 
 def _header(rows: list[list[Any]], wanted: Wanted) -> tuple[tuple[int, int], int]:

@@ -13,6 +13,7 @@ from couponx.cli.fitting import (
 )
 from couponx.cli.outputs import check_outputs
 from couponx.estimation import fit_file
+from couponx.estimation.result import fields_of
 
 
 def register(commands: Commands) -> None:
@@ -32,7 +33,7 @@ def run(args: argparse.Namespace) -> None:
     choices = choices_to_fit(args)
     fitted = fit(choices, spec, **options)
     if args.json:
-        stored = fit_file.as_plain(fitted._fields())
+        stored = fit_file.as_plain(fields_of(fitted))
         print(json.dumps(stored | {"report": choices.report.to_dict()}, indent=2))
     else:
         report = choices.report

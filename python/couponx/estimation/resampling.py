@@ -17,12 +17,13 @@ from couponx.domain.spec import Spec
 from couponx.estimation.estimator import FitKeywords, by_newton, fit
 from couponx.estimation.newton import Solution
 from couponx.estimation.problem import Problem
-from couponx.estimation.result import Fit, check_level
+from couponx.estimation.result import Fit
 from couponx.estimation.search import search
 from couponx.support import checks, formats
 from couponx.support.arrays import Floats
 from couponx.support.errors import InputError
 from couponx.support.progress import progress
+from couponx.support.shares import check_level
 
 
 @dataclass(frozen=True, eq=False, repr=False)

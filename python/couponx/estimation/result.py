@@ -1,7 +1,6 @@
 """A fitted model with its errors, measures and warnings."""
 
 import math
-import textwrap
 from dataclasses import dataclass, fields
 from html import escape
 from statistics import NormalDist
@@ -16,8 +15,9 @@ from couponx.domain.spec import Spec
 from couponx.estimation import fit_file
 from couponx.estimation.likelihood_ratio import LikelihoodRatio, free_count, likelihood_ratio
 from couponx.support import checks, formats
-from couponx.support.errors import InputError
 from couponx.support.files import PathLike
+from couponx.support.printing import summary, warning_lines
+from couponx.support.shares import check_level as check_level
 
 _ERRORS = {"cluster": "clustered by traveler", "robust": "robust", "hessian": "from the Hessian"}
 
@@ -124,11 +124,8 @@ class Fit(formats.Exportable):
         fit_file.write(path, self._fields())
 
     def __repr__(self) -> str:
-        warnings = [
-            textwrap.fill(f"Warning: {text}", 100, subsequent_indent="  ") for text in self.warnings
-        ]
-        blocks = [self._heading(), [formats.as_text(self._cells())], self._measures(), warnings]
-        return "\n\n".join("\n".join(block) for block in blocks if block)
+        table = [formats.as_text(self._cells())]
+        return summary(self._heading(), table, self._measures(), warning_lines(self.warnings))
 
     def _repr_html_(self) -> str:
         def paragraph(lines: list[str]) -> str:
@@ -207,8 +204,11 @@ class Fit(formats.Exportable):
         return self.loglik * self.observations
 
 
-def check_level(level: object) -> float:
-    checked = checks.number("level", level, 0, 1, above=True)
-    if checked == 1:
-        raise InputError("level is 1; give a share below it, such as 0.95.")
-    return checked
+def fields_of(fit: Fit) -> dict[str, Any]:
+    """What `fit_file` stores."""
+    return fit._fields()
+
+
+def description_of(fit: Fit) -> list[str]:
+    """The lines of the summary that are neither its table nor warnings."""
+    return fit._heading() + fit._measures()

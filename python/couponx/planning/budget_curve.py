@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Protocol
 import pandas as pd
 
 from couponx.support.canvas import COLORS, GREY, MARKERS, canvas, say_empty
+from couponx.support.printing import shown
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -53,6 +54,10 @@ def plot_budget_curve(plan: Drawable, ax: "Axes | None" = None) -> "Figure":
             marker=MARKERS[2],
             label="One offer for all" + (f" ({beyond} more to the right)" if beyond else ""),
         )
+    elif beyond:
+        cheapest = shown(plan.same_offer["cost"].min(), 3)
+        label = f"Every offer for all lies beyond the\nright edge, at {cheapest} or more"
+        ax.plot([], [], ">", color=GREY, markersize=4, label=label)
     low, high = plan.extra_trips_interval
     has_interval = high > low
     ax.errorbar(

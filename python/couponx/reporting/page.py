@@ -12,7 +12,7 @@ from couponx.choices.prepared import Choices
 from couponx.choices.shard import Shard
 from couponx.domain.parameters import parameter
 from couponx.domain.wallet import Coupon, Traveler
-from couponx.estimation.result import Fit
+from couponx.estimation.result import Fit, description_of
 from couponx.reporting import redemption
 from couponx.reporting.fares import plot_fares
 from couponx.reporting.findings import findings_of
@@ -71,8 +71,8 @@ def write_report(
         redeemed=float(np.mean(shard.records.orders["chosen"] >= 0)),
         found=findings_of(choices, fit),
         fit=fit,
-        fit_lines=fit._heading() + fit._measures(),
-        fit_table=formats.as_html(fit._cells()),
+        fit_lines=description_of(fit),
+        fit_table=formats.as_html(formats.cells_of(fit)),
         meanings={name: parameter(name).meaning for name in fit.params.index},
         pictures=_pictures(choices, fit)
         | {"value": plot_value([coupon], traveler, sensitivity=beta)},

@@ -51,6 +51,14 @@ class Exportable(ABC):
         return _written(path, as_latex(self._cells(), self._notes()))
 
 
+def cells_of(result: Exportable) -> pd.DataFrame:
+    return result._cells()
+
+
+def notes_of(result: Exportable) -> list[str]:
+    return result._notes()
+
+
 def number(value: float, digits: int = 4) -> str:
     """With `digits` decimals, unless that would hide a small number or spell out a huge one."""
     if math.isnan(value):

@@ -49,6 +49,7 @@ OrderLog order_log(Columns& columns) {
                      .instant = instant,
                      .day = columns.get<Index>("day", size),
                      .fare = columns.get<double>("fare", size),
+                     .category = columns.get<Index>("category", size),
                      .wanted = columns.get<bool>("wanted", size),
                      .first_claim = columns.get<Index>("first_claim", size + 1),
                      .claims = columns.get<Index>("claims")};
@@ -68,10 +69,23 @@ CouponLog coupon_log(Columns& columns, const OrderLog& orders) {
                       .last_day = columns.get<Index>("last_day", size),
                       .value = columns.get<double>("value", size),
                       .min_spend = columns.get<double>("min_spend", size),
-                      .percent = columns.get<double>("percent", size)};
+                      .percent = columns.get<double>("percent", size),
+                      .scope = columns.get<Index>("scope", size),
+                      .uses = columns.get<double>("uses", size),
+                      .auto_apply = columns.get<bool>("auto_apply", size),
+                      .is_public = columns.get<bool>("public", size),
+                      .first_order_only = columns.get<bool>("first_order_only", size),
+                      .viewed = columns.get<Index>("viewed", size),
+                      .viewed_day = columns.get<Index>("viewed_day", size),
+                      .scope_start = columns.get<Index>("scope_start"),
+                      .scope_categories = columns.get<Index>("scope_categories")};
+  require(size <= std::numeric_limits<std::uint32_t>::max(), "too many coupons");
+  require_offsets(log.scope_start, std::ssize(log.scope_categories));
   require_offsets(log.first, std::ssize(code));
   for (Index c = 0; c < std::ssize(code); ++c) {
-    require(log.value[c] > 0 && log.min_spend[c] >= 0 && log.percent[c] > 0, "impossible terms");
+    require(log.value[c] >= 0 && log.min_spend[c] >= 0 && log.percent[c] > 0 && log.uses[c] > 0,
+            "impossible terms");
+    require(log.scope[c] >= 0 && log.scope[c] + 1 < std::ssize(log.scope_start), "unknown scope");
   }
   return log;
 }
@@ -121,24 +135,29 @@ py::dict group_columns(Gatherer& gatherer, const CouponLog& coupons) {
       column([](const HeldGroup& g) -> double { return std::max(g.days_since_seen, 0); });
   groups["days_since_issue"] =
       column([](const HeldGroup& g) { return static_cast<double>(g.total_age) / g.count; });
+  groups["scope"] = column([&](const HeldGroup& g) { return coupons.scope[g.coupon]; });
+  groups["uses"] = column([](const HeldGroup& g) -> double { return g.uses; });
+  groups["auto_apply"] = column([&](const HeldGroup& g) { return coupons.auto_apply[g.coupon]; });
+  groups["public"] = column([&](const HeldGroup& g) { return coupons.is_public[g.coupon]; });
   return groups;
 }
 
 py::dict replay_logs(py::dict orders, py::dict coupons, Index horizon, Index max_wallet,
-                     bool list_members, int threads) {
+                     bool list_members, bool looking, int threads) {
   Columns order_columns(std::move(orders));
   Columns coupon_columns(std::move(coupons));
   const OrderLog order_rows = order_log(order_columns);
   const CouponLog coupon_rows = coupon_log(coupon_columns, order_rows);
   Replay result = run_released(threads, py::none(), [&](Workers& workers) {
-    return replay(order_rows, coupon_rows, {horizon, max_wallet, list_members}, workers);
+    return replay(order_rows, coupon_rows, {horizon, max_wallet, list_members, looking}, workers);
   });
   py::dict replayed;
   py::array_t<std::uint8_t> verdict(std::ssize(result.verdict));
   std::ranges::transform(result.verdict, verdict.mutable_data(),
                          [](Verdict v) { return static_cast<std::uint8_t>(v); });
   replayed["verdict"] = verdict;
-  replayed["spent_by"] = to_array(std::move(result.spent_by));
+  replayed["opened"] = to_array(std::move(result.opened)).attr("view")("bool");
+  replayed["claimed"] = to_array(std::move(result.claimed));
   replayed["seen_at"] = to_array(std::move(result.seen_at));
   Gatherer gatherer(result.blocks);
   replayed["group_count"] = gatherer.add(&RecordBlock::group_count);
@@ -187,11 +206,12 @@ py::tuple text_codes(const Array<std::uint8_t>& bytes, const Array<Index>& offse
 void bind_replay(pybind11::module_ module) {
   using namespace py::literals;
   module.def("replay", &replay_logs, "orders"_a, "coupons"_a, "horizon"_a, "max_wallet"_a,
-             "list_members"_a, "threads"_a);
+             "list_members"_a, "looking"_a, "threads"_a);
   module.def("log_order", &sort_log, "traveler"_a, "travelers"_a, "keys"_a, "threads"_a);
   module.def("number_codes", &number_codes, "labels"_a);
   module.def("text_codes", &text_codes, "text"_a, "offsets"_a);
   module.attr("NEVER") = kNever;
+  module.attr("STACKED") = kStackedChoice;
   for (const auto& [name, verdict] : {std::pair{"RECORD", Verdict::kRecord},
                                       {"NO_ELIGIBLE_COUPON", Verdict::kNoEligibleCoupon},
                                       {"NOT_ISSUED", Verdict::kNotIssued},
@@ -199,6 +219,10 @@ void bind_replay(pybind11::module_ module) {
                                       {"BEFORE_START", Verdict::kBeforeStart},
                                       {"AFTER_EXPIRY", Verdict::kAfterExpiry},
                                       {"BELOW_MIN_SPEND", Verdict::kBelowMinSpend},
+                                      {"WRONG_CATEGORY", Verdict::kWrongCategory},
+                                      {"AUTOMATIC", Verdict::kAutomatic},
+                                      {"AUTOMATIC_NOT_APPLIED", Verdict::kAutomaticNotApplied},
+                                      {"MESSAGE_USED", Verdict::kMessageUsed},
                                       {"WALLET_TOO_LARGE", Verdict::kWalletTooLarge}}) {
     module.attr(name) = static_cast<int>(verdict);
   }

@@ -2,6 +2,7 @@
 
 #include <algorithm>
 #include <tuple>
+#include <utility>
 
 namespace couponx {
 namespace {
@@ -9,6 +10,12 @@ namespace {
 constexpr Index kTravelersPerBlock = 512;
 constexpr Index kOrdersPerCheckpoint = 1024;
 constexpr Index kNone = -1;
+
+// The coupon that a claim spends, if any, and the order's verdict if it claims no other.
+struct Match {
+  Index coupon = kNone;
+  Verdict verdict = Verdict::kNotIssued;
+};
 
 // Replays one traveler after another into a block. Blocks write disjoint parts of `result`.
 class Replayer {
@@ -21,9 +28,13 @@ class Replayer {
     held_.clear();
     first_coupon_ = next_coupon_ = coupons_.first[traveler];
     end_coupon_ = coupons_.first[traveler + 1];
-    for (Index order = orders_.first[traveler]; order < orders_.first[traveler + 1]; ++order) {
+    uses_left_.assign(coupons_.uses.begin() + first_coupon_, coupons_.uses.begin() + end_coupon_);
+    const Index first_order = orders_.first[traveler];
+    for (Index order = first_order; order < orders_.first[traveler + 1]; ++order) {
       if (order % kOrdersPerCheckpoint == 0) workers.checkpoint();
-      advance_to(orders_.instant[order]);
+      const Index instant = orders_.instant[order];
+      if (order > first_order && instant == orders_.instant[order - 1]) end_first_order(instant);
+      advance_to(instant);
       if (std::ssize(held_) > settings_.max_wallet) {
         result_.verdict[order] = Verdict::kWalletTooLarge;
         return;
@@ -33,24 +44,49 @@ class Replayer {
   }
 
  private:
-  [[nodiscard]] bool spent(Index coupon) const { return result_.spent_by[coupon] != kNone; }
+  [[nodiscard]] double uses_left(Index coupon) const { return uses_left_[coupon - first_coupon_]; }
 
-  [[nodiscard]] bool eligible(Index coupon, Index order) const {
-    return coupons_.terms(coupon).eligible(orders_.fare[order]);
+  [[nodiscard]] bool is_message(Index coupon) const { return coupons_.value[coupon] == 0; }
+
+  [[nodiscard]] bool in_scope(Index coupon, Index order) const {
+    const Index scope = coupons_.scope[coupon];
+    const auto categories = coupons_.scope_categories.begin();
+    return scope == 0 || std::binary_search(categories + coupons_.scope_start[scope],
+                                            categories + coupons_.scope_start[scope + 1],
+                                            orders_.category[order]);
   }
 
-  // The group of which `coupon` is one member on `day`.
-  [[nodiscard]] Group group_of(Index coupon, Index day) const {
+  [[nodiscard]] bool eligible(Index coupon, Index order) const {
+    return coupons_.terms(coupon).eligible(orders_.fare[order]) && in_scope(coupon, order);
+  }
+
+  [[nodiscard]] Index days_left(Index coupon, Index day) const {
+    // Whatever its date of expiry, it cannot be kept for a later order.
+    if (coupons_.first_order_only[coupon]) return 0;
     const Index last = coupons_.last_day[coupon];
     // An order at the very midnight of expiry falls a day after the coupon's last.
-    return {coupons_.terms(coupon),
-            last == kNever ? settings_.horizon : std::max<Index>(last - day, 0)};
+    return last == kNever ? settings_.horizon : std::max<Index>(last - day, 0);
+  }
+
+  // Equal for the coupons of one group, and ordered as the groups of a canonical wallet.
+  [[nodiscard]] auto group_of(Index c, Index day) const {
+    return std::tuple(coupons_.value[c], coupons_.min_spend[c], coupons_.percent[c],
+                      coupons_.scope[c], days_left(c, day), uses_left(c), coupons_.auto_apply[c],
+                      coupons_.is_public[c]);
+  }
+
+  // Of several orders at one instant, only one is the first.
+  void end_first_order(Index instant) {
+    std::erase_if(held_, [&](Index c) {
+      return coupons_.first_order_only[c] && coupons_.expiry[c] == instant;
+    });
   }
 
   void advance_to(Index instant) {
-    std::erase_if(held_, [&](Index c) { return spent(c) || coupons_.expiry[c] < instant; });
+    const auto gone = [&](Index c) { return uses_left(c) <= 0 || coupons_.expiry[c] < instant; };
+    std::erase_if(held_, gone);
     for (; next_coupon_ < end_coupon_ && coupons_.start[next_coupon_] <= instant; ++next_coupon_) {
-      if (spent(next_coupon_) || coupons_.expiry[next_coupon_] < instant) continue;
+      if (gone(next_coupon_)) continue;
       held_.push_back(next_coupon_);
       in_order_ = false;
     }
@@ -58,98 +94,141 @@ class Replayer {
 
   Verdict place(Index order) {
     const Index first_claim = orders_.first_claim[order];
-    const auto claims =
-        orders_.claims.subspan(first_claim, orders_.first_claim[order + 1] - first_claim);
-    const bool has_choice = std::ranges::any_of(held_, [&](Index c) { return eligible(c, order); });
-    Verdict verdict = has_choice ? Verdict::kRecord : Verdict::kNoEligibleCoupon;
-    for (const Index code : claims) verdict = spend(code, order);
+    const Index end_claim = orders_.first_claim[order + 1];
+    const auto claimed = std::span(result_.claimed).subspan(first_claim, end_claim - first_claim);
+    Verdict verdict = Verdict::kNoEligibleCoupon;
+    bool chose = false;
+    bool opened = false;
+    for (Index claim = first_claim; claim < end_claim; ++claim) {
+      const auto [coupon, outcome] = match(orders_.claims[claim], order, claimed);
+      result_.claimed[claim] = coupon;
+      opened = opened || coupon == kNone || !coupons_.auto_apply[coupon];
+      chose = chose || outcome == Verdict::kRecord;
+      if (claim == first_claim || verdict == Verdict::kAutomatic) verdict = outcome;
+    }
+    const auto [has_choice, has_automatic] = options_at(order);
+    if (claimed.empty() ? has_choice : chose) verdict = Verdict::kRecord;
+    const bool applied =
+        std::ranges::any_of(claimed, [&](Index c) { return c != kNone && coupons_.auto_apply[c]; });
+    if (verdict == Verdict::kRecord && (applied || has_automatic)) {
+      verdict = claimed.empty() ? Verdict::kAutomaticNotApplied : Verdict::kAutomatic;
+    }
     if (!orders_.wanted[order]) verdict = Verdict::kNotWanted;
-    if (verdict == Verdict::kRecord) record(order);
-    if (!claims.empty()) open_wallet(order);
+    if (verdict == Verdict::kRecord) record(order, claimed);
+    if (opened) open_wallet(order);
+    for (const Index c : claimed) {
+      if (c != kNone && --uses_left_[c - first_coupon_] > 0) in_order_ = false;
+    }
     return verdict;
   }
 
-  // Of the held coupons with this code, spends the eligible one that expires first.
-  Verdict spend(Index code, Index order) {
+  // Whether the order could use any coupon, and whether checkout would apply one.
+  [[nodiscard]] std::pair<bool, bool> options_at(Index order) const {
+    bool any = false;
+    for (const Index c : held_) {
+      if (settings_.looking && !is_message(c)) return {true, false};
+      const bool automatic = coupons_.auto_apply[c];
+      if ((any && !automatic) || is_message(c) || !eligible(c, order)) continue;
+      if (automatic) return {true, true};
+      any = true;
+    }
+    return {any, false};
+  }
+
+  // Of the held coupons with this code, finds the eligible one that expires first. `taken` holds
+  // those that the order's earlier claims found.
+  [[nodiscard]] Match match(Index code, Index order, std::span<const Index> taken) const {
     const auto rank = [&](Index c) {
       return std::tuple(!eligible(c, order), coupons_.expiry[c], c);
     };
     Index best = kNone;
     for (const Index c : held_) {
-      if (coupons_.code[c] == code && !spent(c) && (best == kNone || rank(c) < rank(best))) {
-        best = c;
-      }
+      if (coupons_.code[c] != code || used_up(c, taken)) continue;
+      if (best == kNone || rank(c) < rank(best)) best = c;
     }
-    if (best == kNone) return spend_unheld(code, order);
-    result_.spent_by[best] = order;
-    return eligible(best, order) ? Verdict::kRecord : Verdict::kBelowMinSpend;
+    if (best == kNone) return match_unheld(code, taken);
+    if (!in_scope(best, order)) return {best, Verdict::kWrongCategory};
+    // Some programmes add up several orders toward the minimum spend.
+    if (coupons_.auto_apply[best]) return {best, Verdict::kAutomatic};
+    if (is_message(best)) return {best, Verdict::kMessageUsed};
+    return {best, eligible(best, order) ? Verdict::kRecord : Verdict::kBelowMinSpend};
   }
 
-  // Says why no coupon with this code is held. One that is used ahead of its start is gone.
-  Verdict spend_unheld(Index code, Index order) {
+  [[nodiscard]] bool used_up(Index coupon, std::span<const Index> taken) const {
+    return uses_left(coupon) <= static_cast<double>(std::ranges::count(taken, coupon));
+  }
+
+  // Says why no coupon with this code is held. One that is used ahead of its start is spent.
+  [[nodiscard]] Match match_unheld(Index code, std::span<const Index> taken) const {
     Verdict verdict = Verdict::kNotIssued;
-    if (code < 0) return verdict;
+    if (code < 0) return {kNone, verdict};
     for (Index c = first_coupon_; c < next_coupon_; ++c) {
       if (coupons_.code[c] != code) continue;
-      verdict = spent(c) ? Verdict::kUsedTwice : Verdict::kAfterExpiry;
+      verdict = used_up(c, taken) ? Verdict::kUsedTwice : Verdict::kAfterExpiry;
     }
     // An earlier coupon of the template explains the claim without costing a later one.
-    if (verdict != Verdict::kNotIssued) return verdict;
+    if (verdict != Verdict::kNotIssued) return {kNone, verdict};
     for (Index c = next_coupon_; c < end_coupon_; ++c) {
       if (coupons_.code[c] != code) continue;
-      if (!spent(c)) {
-        result_.spent_by[c] = order;
-        return Verdict::kBeforeStart;
-      }
+      if (!used_up(c, taken)) return {c, Verdict::kBeforeStart};
       verdict = Verdict::kUsedTwice;
     }
-    return verdict;
+    return {kNone, verdict};
   }
 
   void open_wallet(Index order) {
     for (const Index c : held_) {
       if (result_.seen_at[c] == kNone) result_.seen_at[c] = order;
     }
+    result_.opened[order] = 1;
     opened_day_ = orders_.day[order];
   }
 
-  void record(Index order) {
+  void record(Index order, std::span<const Index> claimed) {
     const Index day = orders_.day[order];
     if (!in_order_) {
       std::ranges::sort(held_, {}, [&](Index c) { return std::pair(group_of(c, day), c); });
-      // Coupons age together and keep their order, except past one that does not expire.
-      in_order_ =
-          std::ranges::none_of(held_, [&](Index c) { return coupons_.last_day[c] == kNever; });
+      // Coupons age together and keep their order, except past one whose days left stand still.
+      in_order_ = std::ranges::none_of(held_, [&](Index c) {
+        return coupons_.last_day[c] == kNever || coupons_.first_order_only[c];
+      });
     }
+    // Messages sort first, and are in no record.
+    const auto first = std::ranges::find_if(held_, [&](Index c) { return !is_message(c); });
+    const Index spent = claimed.size() == 1 ? claimed.front() : kNone;
+    Index chosen = claimed.size() > 1 ? kStackedChoice : kNone;
     Index groups = 0;
-    Index chosen = kNone;
-    for (auto begin = held_.begin(); begin != held_.end(); ++groups) {
-      const Group group = group_of(*begin, day);
+    for (auto begin = first; begin != held_.end(); ++groups) {
+      const auto group = group_of(*begin, day);
       const auto end =
           std::find_if(begin + 1, held_.end(), [&](Index c) { return group_of(c, day) != group; });
-      if (std::any_of(begin, end, [&](Index c) { return spent(c); })) chosen = groups;
-      block_.groups.push_back(summarise(group, {begin, end}, day));
+      if (std::find(begin, end, spent) != end) chosen = groups;
+      block_.groups.push_back(summarise({begin, end}, order));
       begin = end;
     }
     block_.group_count.push_back(groups);
     block_.chosen.push_back(chosen);
-    if (settings_.list_members) {
-      block_.members.insert(block_.members.end(), held_.begin(), held_.end());
-    }
+    if (settings_.list_members) block_.members.insert(block_.members.end(), first, held_.end());
   }
 
-  [[nodiscard]] HeldGroup summarise(Group group, std::span<const Index> members, Index day) const {
-    bool seen = false;
+  [[nodiscard]] HeldGroup summarise(std::span<const Index> members, Index order) const {
+    const Index day = orders_.day[order];
+    Index since_seen = kNever;
     Index total_age = 0;
     for (const Index c : members) {
-      seen = seen || result_.seen_at[c] != kNone;
+      // A coupon is held without a break, so one seen at any opening was there at the last.
+      if (result_.seen_at[c] != kNone) since_seen = std::min(since_seen, day - opened_day_);
+      if (coupons_.viewed[c] <= orders_.instant[order]) {
+        since_seen = std::min(since_seen, std::max<Index>(day - coupons_.viewed_day[c], 0));
+      }
       total_age += day - coupons_.start_day[c];
     }
-    // A coupon is held without a break, so one that was ever seen was there at the last opening.
-    return {.coupon = members.front(),
-            .days_left = static_cast<std::int32_t>(group.days_left),
+    const Index coupon = members.front();
+    return {.coupon = static_cast<std::uint32_t>(coupon),
+            .uses = static_cast<float>(uses_left(coupon)),
+            .days_left = static_cast<std::int32_t>(days_left(coupon, day)),
             .count = static_cast<std::int32_t>(members.size()),
-            .days_since_seen = static_cast<std::int32_t>(seen ? day - opened_day_ : kNone),
+            .days_since_seen = static_cast<std::int32_t>(since_seen == kNever ? kNone : since_seen),
             .total_age = static_cast<std::int32_t>(total_age)};
   }
 
@@ -160,7 +239,8 @@ class Replayer {
   RecordBlock& block_;
 
   std::vector<Index> held_;
-  bool in_order_ = false;  // whether held_ is in the canonical order of its groups
+  std::vector<double> uses_left_;  // for each of the traveler's coupons
+  bool in_order_ = false;          // whether held_ is in the canonical order of its groups
   Index first_coupon_ = 0;
   Index next_coupon_ = 0;  // the first that has not started
   Index end_coupon_ = 0;
@@ -174,7 +254,8 @@ Replay replay(const OrderLog& orders, const CouponLog& coupons, const ReplaySett
   const Index travelers = std::ssize(orders.first) - 1;
   const Index blocks = (travelers + kTravelersPerBlock - 1) / kTravelersPerBlock;
   Replay result{std::vector(orders.instant.size(), Verdict::kNotWanted),
-                std::vector(coupons.code.size(), kNone), std::vector(coupons.code.size(), kNone),
+                std::vector<std::uint8_t>(orders.instant.size()),
+                std::vector(orders.claims.size(), kNone), std::vector(coupons.code.size(), kNone),
                 std::vector<RecordBlock>(blocks)};
   workers.run(blocks, [&](Index block, int) {
     Replayer replayer(orders, coupons, settings, result, result.blocks[block]);

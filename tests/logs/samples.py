@@ -2,6 +2,7 @@
 
 import random
 from datetime import datetime, timedelta
+from itertools import pairwise
 
 import numpy as np
 import pandas as pd
@@ -64,6 +65,18 @@ def frames(seed=0, **settings):
 def build(orders, coupons, travelers=None, threads=1, **keywords):
     options = LogOptions(**keywords)
     return build_records(read_logs(orders, coupons, travelers, options), options, threads=threads)
+
+
+def listed(records):
+    """The records in the form of the reference."""
+    names = "value min_spend percent scope days_left uses auto_apply public count seen"
+    table = records.groups[[*names.split(), "days_since_seen", "days_since_issue"]]
+    table = table.assign(scope=[records.scopes[scope] for scope in table.scope])
+    groups = list(table.itertuples(index=False, name=None))
+    rows = zip(
+        records.orders.order_id, records.orders.chosen, pairwise(records.group_start), strict=True
+    )
+    return [{"order_id": o, "chosen": chosen, "groups": groups[a:b]} for o, chosen, (a, b) in rows]
 
 
 def assert_same_choices(built, expected):

@@ -4,7 +4,6 @@ import math
 import pickle
 from dataclasses import replace
 from datetime import timedelta
-from itertools import pairwise
 
 import numpy as np
 import pandas as pd
@@ -25,21 +24,11 @@ from tests.logs.samples import (
     build_rows,
     coupon,
     frames,
+    listed,
     order,
     random_logs,
 )
 from tests.reference import replay as reference
-
-
-def listed(records):
-    groups = list(records.groups.drop(columns="face_value").itertuples(index=False, name=None))
-    rows = zip(records.orders.order_id, records.orders.chosen, strict=True)
-    return [
-        {"order_id": order_id, "chosen": chosen, "groups": groups[first:end]}
-        for (order_id, chosen), (first, end) in zip(
-            rows, pairwise(records.group_start), strict=True
-        )
-    ]
 
 
 @pytest.mark.parametrize("step", [timedelta(minutes=1), timedelta(hours=12)])

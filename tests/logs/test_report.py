@@ -23,10 +23,6 @@ CLEAN = [order(2, "spent", order_id=1, payment=15), order(18, order_id=2, paymen
 FAULTS = [
     ("duplicate_order", CLEAN[:1]),
     ("conflicting_rows", [order(5, order_id=3), order(5, order_id=3, fare=21)]),
-    ("several_coupons", [order(5, "a", order_id=3), order(5, "b", order_id=3)]),
-    ("several_coupons", [order(5, "a;b")]),
-    ("several_coupons", [order(5, '["a", "b"]')]),
-    ("several_coupons", [order(5, ["a", "b"])]),
     ("missing_fare", [order(5, fare=None)]),
     ("refunded_order", [order(5, fare=-20)]),
     ("refunded_order", [order(5, payment=-20)]),

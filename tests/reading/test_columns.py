@@ -76,7 +76,6 @@ def test_columns_that_cannot_be_found(orders, columns, message):
         ("coupons", "coupon_id", ""),
         ("coupons", "face_value", -5),
         ("coupons", "face_value", np.nan),
-        ("coupons", "face_value", 0),
         ("coupons", "min_spend", -1),
         ("coupons", "percent", 120),
         ("coupons", "percent", 0.2),

@@ -16,7 +16,8 @@ def add_log_arguments(parser: argparse.ArgumentParser) -> None:
         "--column",
         action="append",
         metavar="NAME=YOURS",
-        help="where a column is, such as fare=gross or coupons.start_time=sent; repeatable",
+        help="where a column is, such as fare=gross or coupons.start_time=sent; status= leaves one "
+        "unread; repeatable",
     )
     add("--timezone", metavar="ZONE", help="the zone in which days count, such as Asia/Shanghai")
     add("--strict", action="store_true", help="stop at a fault in the logs rather than count it")
@@ -59,8 +60,8 @@ def log_keywords(args: argparse.Namespace) -> LogKeywords:
 def _columns(given: list[str]) -> dict[str, str]:
     columns: dict[str, str] = {}
     for text in given:
-        ours, _, theirs = (part.strip() for part in text.partition("="))
-        if not ours or not theirs:
+        ours, equals, theirs = (part.strip() for part in text.partition("="))
+        if not ours or not equals:
             raise InputError(f"--column is {text!r}; give NAME=YOURS, such as fare=gross.")
         if columns.setdefault(ours, theirs) != theirs:
             raise InputError(f"--column gives {ours} twice; name the table, as in orders.{text}.")

@@ -1,16 +1,20 @@
 """Counting what became of each order, with example rows."""
 
+from collections.abc import Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
+import pyarrow as pa
 from numpy.typing import NDArray
 
 from couponx._core import replay as core
 from couponx.logs.covariates import PREFIX
+from couponx.logs.labels import label_order
 from couponx.logs.report import MAX_EXAMPLES, Report
 from couponx.logs.screening import UNKNOWN, Screened, repeated_order_ids
-from couponx.logs.sorted_logs import SortedLogs, micros
-from couponx.logs.tables import Logs, LogTable
+from couponx.logs.sorted_logs import SortedLogs, micros, starts
+from couponx.logs.tables import LABEL, Logs, LogTable
 from couponx.reading.names import listed, positions_of
 from couponx.reading.times import UNIX
 from couponx.reading.zones import as_datetimes
@@ -23,7 +27,9 @@ def account(
     """`unlisted` marks the orders of travelers whom the traveler table lacks."""
     not_issued = np.flatnonzero(verdict == core.NOT_ISSUED)
     unknown = np.zeros(len(verdict), dtype=np.bool_)
-    unknown[not_issued] = screened.claims[screened.first_claim[not_issued]] == UNKNOWN
+    if len(not_issued):
+        strays = np.diff(starts(screened.claims == UNKNOWN)[screened.first_claim])
+        unknown[not_issued] = strays[not_issued] > 0
     reasons = {
         **screened.reasons,
         "unknown_coupon": unknown,
@@ -32,31 +38,44 @@ def account(
         "coupon_before_start": verdict == core.BEFORE_START,
         "coupon_after_expiry": verdict == core.AFTER_EXPIRY,
         "below_min_spend": verdict == core.BELOW_MIN_SPEND,
+        "wrong_category": verdict == core.WRONG_CATEGORY,
+        "automatic_not_applied": verdict == core.AUTOMATIC_NOT_APPLIED,
+        "applied_automatically": verdict == core.AUTOMATIC,
+        "message_used": verdict == core.MESSAGE_USED,
         "no_eligible_coupon": verdict == core.NO_ELIGIBLE_COUPON,
         "no_profile": unlisted,
     }
-    looked_for = screened.redeems & ~np.logical_or.reduce(list(screened.reasons.values()))
+    looked_for = screened.redeems & screened.wanted
     report = Report(len(verdict), len(verdict), redemptions=int(looked_for.sum()))
     remaining = np.ones(len(verdict), dtype=np.bool_)
     for reason, applies in reasons.items():
         rows = logs.orders.position[applies & remaining]
         report = report.leaving_out(reason, len(rows), _examples(logs.logs.orders, rows, logs))
         remaining &= ~applies
-    return _with_notes(report, logs)
+    return _with_notes(report, logs, remaining & (np.diff(screened.first_claim) > 1))
 
 
-def _with_notes(report: Report, logs: SortedLogs) -> Report:
+def _with_notes(report: Report, logs: SortedLogs, stacked: Flags) -> Report:
     orders, coupons, tables = logs.orders, logs.coupons, logs.logs
-    never = coupons.last_day == core.NEVER
-    for table, note, rows in (
-        (tables.orders, "repeated_order_id", orders.position[repeated_order_ids(logs)]),
-        (tables.coupons, "expires_before_start", coupons.position[coupons.expiry < coupons.start]),
-        (tables.coupons, "no_expiry", coupons.position[never]),
-        (tables.coupons, "no_cap", coupons.position[np.isnan(coupons.face_value)]),
+    for note, marked in (("repeated_order_id", repeated_order_ids(logs)), ("stacked", stacked)):
+        rows = orders.position[marked]
+        report = report.noting(note, len(rows), _examples(tables.orders, rows, logs))
+    never = np.isnat(tables.coupons.frame["expire_time"].to_numpy())
+    counted = ~coupons.public
+    for note, marked in (
+        ("expires_before_start", (coupons.expiry < coupons.start) & ~coupons.first_order_only),
+        ("public_code", coupons.public),
+        ("message", coupons.face_value == 0),
+        ("no_expiry", never[coupons.position] if never.any() else np.zeros_like(counted)),
+        ("no_cap", np.isnan(coupons.face_value)),
     ):
-        report = report.noting(note, len(rows), _examples(table, rows, logs))
+        rows = coupons.position[marked & counted]
+        if tables.counts_public:
+            rows = np.append(rows, np.unique(coupons.position[marked & coupons.public]))
+        report = report.noting(note, len(rows), _examples(tables.coupons, rows, logs))
+    dated = ~never & (tables.counts_public | tables.coupons.frame["traveler_id"].notna().to_numpy())
     report = report.noting("order_dates_only", logs.dates_only.orders * report.orders)
-    report = report.noting("expiry_dates_only", logs.dates_only.expiries * int((~never).sum()))
+    report = report.noting("expiry_dates_only", logs.dates_only.expiries * int(dated.sum()))
     if None in {**tables.orders.zones, **tables.coupons.zones}.values():
         in_unix = [len(table.frame) for table in tables.tables if UNIX in table.zones.values()]
         report = report.noting("unix_time_as_utc", sum(in_unix))
@@ -78,6 +97,17 @@ def with_column_notes(report: Report, logs: Logs) -> Report:
     return report
 
 
+def merged_by_traveler(reports: Sequence[Report]) -> Report:
+    """The report that one part would give, whose examples are those of the first travelers."""
+    merged = Report.merge(reports)
+    examples = {}
+    for name in merged.examples if len(reports) > 1 else ():
+        rows = [row for report in reports for row in report.examples.get(name, ())]
+        travelers = pa.array([row.get("traveler_id", "") for row in rows], pa.large_string())
+        examples[name] = tuple(rows[position] for position in label_order(travelers))
+    return replace(merged, examples=examples) if examples else merged
+
+
 def _examples(table: LogTable, positions: Ints, logs: SortedLogs) -> list[dict[str, Any]]:
     if not len(positions):
         return []
@@ -86,6 +116,6 @@ def _examples(table: LogTable, positions: Ints, logs: SortedLogs) -> list[dict[s
     for name in rows.columns.drop("row"):
         if rows[name].dtype.kind == "M":
             shown[name] = list(as_datetimes(micros(rows[name]), logs.logs.zone))
-        elif not name.startswith(PREFIX):
+        elif not name.startswith((PREFIX, LABEL)):
             shown[name] = list(rows[name])
     return [dict(zip(shown, values, strict=True)) for values in zip(*shown.values(), strict=True)]

@@ -47,12 +47,13 @@ def coupon_terms(table: Table, options: LogOptions) -> dict[str, Floats]:
             (percent == 0) | (percent == 100) | matches(column.text(), "%"),
             "the column looks like fractions. Write 20 for 20%, or 0.5% for half of one percent",
         )
+    uncapped = (face == 0) & (percent > 0) & (percent < 100)
     table.columns["face_value"].require(
-        (face > 0) | ((percent > 0) & (percent < 100)),
-        "give a face value above 0. Only a coupon with a percent below 100 may have none",
+        uncapped | ~np.isnan(numbers(table.columns["face_value"], options.decimal)),
+        "give a face value, or 0 for a message. Only a coupon with a percent may have none",
     )
     return {
-        "face_value": np.where(face > 0, face, np.nan),
+        "face_value": np.where(uncapped, np.nan, face),
         "min_spend": term("min_spend", limits.MAX_AMOUNT),
         "percent": np.where(percent > 0, percent, 100.0),
     }

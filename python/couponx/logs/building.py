@@ -1,21 +1,23 @@
 """From typed logs to records and their report."""
 
-from dataclasses import dataclass
+from functools import partial
+from operator import itemgetter
 from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
 
 from couponx._core import replay as core
-from couponx.logs.accounting import account, with_column_notes
-from couponx.logs.covariates import Levels, covariates_of, encoded, levels_of
+from couponx.logs.accounting import account, merged_by_traveler, with_column_notes
+from couponx.logs.covariates import Levels, covariates_of, encoded
 from couponx.logs.labels import positions_in
-from couponx.logs.profiles import Histories, Pool, Span
+from couponx.logs.profiles import Histories, Span
 from couponx.logs.records import Records
-from couponx.logs.replay import replay
+from couponx.logs.replay import replay_orders
 from couponx.logs.report import Report
-from couponx.logs.screening import Screened, screen
-from couponx.logs.sorted_logs import SortedLogs, offsets, sort_logs, starts
+from couponx.logs.screening import Screened
+from couponx.logs.sorted_logs import SortedLogs, offsets, starts
+from couponx.logs.stages import Shared, Sorted, sort_parts
 from couponx.logs.tables import PROFILE_RANGES, Logs, arrow
 from couponx.reading.options import LogOptions
 from couponx.reading.zones import as_datetimes
@@ -23,19 +25,14 @@ from couponx.support import limits
 from couponx.support.arrays import Flags, Ints
 from couponx.support.concurrency import both
 from couponx.support.errors import InputError
+from couponx.support.parts import Parts, Whole
 from couponx.support.threads import resolve_threads
 
 if TYPE_CHECKING:
     from couponx._core.replay import Replayed
 
 
-@dataclass(frozen=True)
-class Shared:
-    """What the shards of one log must agree on before each builds its records."""
-
-    span: Span
-    pool: Pool
-    levels: Levels
+__all__ = ["Shared", "build_records", "build_shard", "replay_parts"]
 
 
 def build_records(
@@ -43,16 +40,34 @@ def build_records(
 ) -> tuple[Records, Report]:
     """Runs every stage on whole logs. It neither warns nor requires that there is a record."""
     threads = resolve_threads(threads)
-    ordered = sort_logs(logs, threads=threads)
-    screened = screen(ordered, options)
-    histories = Histories.of(ordered, screened.is_trip)
-    levels = levels_of(table.frame for table in logs.tables)
-    shared = Shared(histories.span, histories.pool(histories.span), levels)
-    records, report = build_shard(ordered, screened, histories, shared, options, threads=threads)
+    built, report = replay_parts(*sort_parts(Whole(logs), options, threads), options, threads)
+    return built.gather(itemgetter(0))[0], report
+
+
+def replay_parts(
+    parts: Parts[Sorted], shared: Shared, options: LogOptions, threads: int
+) -> tuple[Parts[tuple[Records, Report]], Report]:
+    """Each part's records and report, and the report on the whole log, which must be usable.
+
+    The whole one has notes that are in no part's.
+    """
+    built = parts.map(partial(_built, shared, options, threads))
+    report = merged_by_traveler(built.gather(itemgetter(1)))
     report.require_matching_logs()
+    report = Report.merge([report, parts.gather(_column_notes)[0]])
     if options.strict:
         report.require_no_faults()
-    return records, with_column_notes(report, logs)
+    return built, report
+
+
+def _built(
+    shared: Shared, options: LogOptions, threads: int, part: Sorted
+) -> tuple[Records, Report]:
+    return build_shard(part.logs, part.screened, part.histories, shared, options, threads=threads)
+
+
+def _column_notes(part: Sorted) -> Report:
+    return with_column_notes(Report(0, 0), part.logs.logs)
 
 
 def build_shard(
@@ -70,20 +85,9 @@ def build_shard(
     listed = traveler_rows(logs)
     travelers = profiles(logs, histories, shared, options)
     coupon_covariates = covariates_of(logs.logs.coupons.frame)
-    wanted = ~np.logical_or.reduce(list(screened.reasons.values()))
     unlisted = listed[orders.traveler] < 0
-    replayed = replay(
-        logs,
-        traveler=orders.traveler,
-        instant=orders.instant,
-        day=orders.day,
-        fare=orders.fare,
-        wanted=wanted,
-        first_claim=screened.first_claim,
-        claims=screened.claims,
-        threads=threads,
-        list_members=len(coupon_covariates.columns) > 0,
-    )
+    list_members = len(coupon_covariates.columns) > 0
+    replayed = replay_orders(logs, screened, threads=threads, list_members=list_members)
 
     def assemble() -> Records:
         kept = np.flatnonzero(replayed["verdict"] == core.RECORD)
@@ -97,6 +101,9 @@ def build_shard(
             _order_covariates(logs, kept, listed[traveler], shared.levels),
             _group_covariates(logs, replayed, encoded(coupon_covariates, shared.levels)),
             shared.levels,
+            logs.categories,
+            logs.scopes,
+            _category_shares(logs, histories, shared, present, shrink=options.shrink),
         )
         return records.take(np.flatnonzero(~unlisted[kept])) if unlisted[kept].any() else records
 
@@ -124,6 +131,29 @@ def profiles(
         frame = frame.reset_index(drop=True)
     frame.insert(0, "traveler_id", logs.traveler_ids.to_pandas())
     return frame
+
+
+def named_categories(logs: SortedLogs) -> tuple[Ints, Ints]:
+    """The distinct pairs of a traveler and a category that one of their coupons names, sorted."""
+    coupons, (first, codes) = logs.coupons, logs.scope_table()
+    limited = np.flatnonzero(coupons.scope)
+    pairs = np.unique(coupons.traveler[limited] * len(logs.scopes) + coupons.scope[limited])
+    traveler, scope = np.divmod(pairs, len(logs.scopes))
+    sizes = np.diff(first)[scope]
+    category = codes[np.repeat(first[scope] - starts(sizes)[:-1], sizes) + np.arange(sizes.sum())]
+    size = max(len(logs.categories), 1)
+    traveler, category = np.divmod(np.unique(np.repeat(traveler, sizes) * size + category), size)
+    return traveler, category
+
+
+def _category_shares(
+    logs: SortedLogs, histories: Histories, shared: Shared, present: Flags, *, shrink: bool
+) -> pd.DataFrame:
+    traveler, category = named_categories(logs)
+    traveler, category = traveler[present[traveler]], category[present[traveler]]
+    share = histories.category_shares(traveler, category, shared.pool, shrink=shrink)
+    row = (np.cumsum(present) - 1)[traveler]
+    return pd.DataFrame({"traveler": row, "category": category, "share": share})
 
 
 def _require_expiries_in_reach(logs: SortedLogs, span: Span) -> None:
@@ -156,8 +186,9 @@ def _orders(
         "day": orders.day[kept],
         "fare": orders.fare[kept],
         "chosen": chosen,
-        "past_orders": earlier(screened.is_trip),
+        "past_orders": earlier(screened.placed),
         "past_redemptions": earlier(screened.redeems),
+        "category": orders.category[kept],
     }
     return pd.DataFrame(columns, copy=False)
 

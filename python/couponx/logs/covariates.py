@@ -7,7 +7,8 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from couponx.domain.spec import BUILT_IN_COVARIATES
+from couponx.domain.parameters import level_column
+from couponx.domain.spec import BUILT_IN_COVARIATES, PUBLIC_COVARIATE
 from couponx.reading.names import listed
 from couponx.reading.numbers import numbers
 from couponx.reading.options import LogOptions
@@ -32,7 +33,8 @@ def column_names(options: LogOptions) -> list[str]:
 
 def read_covariates(table: Table, options: LogOptions) -> dict[str, object]:
     """Floats for a column of numbers or of true and false, and text for one of categories."""
-    return {PREFIX + name: _values(name, column, options) for name, column in table.extras.items()}
+    named = (name for name in column_names(options) if name in table.extras)
+    return {PREFIX + name: _values(name, table.extras[name], options) for name in named}
 
 
 def require_each_once(
@@ -40,7 +42,7 @@ def require_each_once(
 ) -> None:
     for name in column_names(options):
         holders = [label for label, frame in frames.items() if PREFIX + name in frame]
-        if not holders:
+        if not holders and name != PUBLIC_COVARIATE:
             raise InputError(
                 f"the covariate {name!r} is not a column of the logs."
                 f"{checks.nearest(name, [*headers, *BUILT_IN_COVARIATES])} Found "
@@ -75,7 +77,7 @@ def encoded(covariates: pd.DataFrame, levels: Levels) -> dict[str, np.ndarray]:
         if name in levels:
             codes = pd.Index(levels[name]).get_indexer(pd.Index(covariates[name]))
             for code, level in enumerate(levels[name]):
-                columns[f"{name}[{level}]"] = codes == code
+                columns[level_column(name, level)] = codes == code
         else:
             columns[name] = covariates[name].to_numpy()
     return columns

@@ -1,7 +1,8 @@
 """Travelers' trip rates and fare distributions, estimated from their orders."""
 
-from collections.abc import Iterable
-from dataclasses import dataclass
+from collections import Counter
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, field
 
 import numpy as np
 import pandas as pd
@@ -31,13 +32,19 @@ class Span:
 
 @dataclass(frozen=True)
 class Pool:
-    """Sums over all travelers. `squares` is that of log fares about their mean."""
+    """Sums over all travelers.
+
+    Attributes:
+        squares: That of log fares about their mean.
+        categories: The number of orders in each.
+    """
 
     trip_days: int = 0
     observed: int = 0
     orders: int = 0
     mean: float = 0.0
     squares: float = 0.0
+    categories: Mapping[str, int] = field(default_factory=dict)
 
     def __add__(self, other: "Pool") -> "Pool":
         orders = self.orders + other.orders
@@ -49,6 +56,7 @@ class Pool:
             orders,
             self.mean + share * gap,
             self.squares + other.squares + self.orders * share * gap**2,
+            Counter(self.categories) + Counter(other.categories),
         )
 
 
@@ -59,6 +67,7 @@ class Histories:
     Attributes:
         first_day: That of their first order or coupon.
         mean: That of their log fares, and `squares` the sum of squares about it.
+        visits: traveler · len(categories) + category for each order that has one, sorted.
     """
 
     span: Span
@@ -67,17 +76,23 @@ class Histories:
     orders: Ints
     mean: Floats
     squares: Floats
+    categories: tuple[str, ...]
+    visits: Ints
 
     @classmethod
-    def of(cls, logs: SortedLogs, is_trip: Flags) -> "Histories":
+    def of(cls, logs: SortedLogs, is_trip: Flags, placed: Flags | None = None) -> "Histories":
         size = len(logs.traveler_ids)
         traveler, day = logs.orders.traveler[is_trip], logs.orders.day[is_trip]
         log_fare = np.log(logs.orders.fare[is_trip])
         first_day = np.full(size, _NO_DAY)
-        np.minimum.at(first_day, traveler, day)
+        # Someone who ordered before the period is observed from its first day.
+        known = is_trip if placed is None else placed
+        np.minimum.at(first_day, logs.orders.traveler[known], logs.orders.day[known])
         np.minimum.at(first_day, logs.coupons.traveler, logs.coupons.start_day)
         orders = np.bincount(traveler, minlength=size)
         mean = np.bincount(traveler, log_fare, size) / np.maximum(orders, 1)
+        category = logs.orders.category[is_trip if logs.categories else []]
+        named = np.flatnonzero(category >= 0)
         return cls(
             Span(int(day.min(initial=_NO_DAY)), int(day.max(initial=-_NO_DAY))),
             first_day,
@@ -85,6 +100,8 @@ class Histories:
             orders,
             mean,
             np.bincount(traveler, (log_fare - mean[traveler]) ** 2, size).astype(np.float64),
+            logs.categories,
+            np.sort(traveler[named] * len(logs.categories) + category[named]),
         )
 
     def observed(self, span: Span) -> Ints:
@@ -97,7 +114,21 @@ class Histories:
         mean = float((self.orders * self.mean).sum()) / max(orders, 1)
         squares = float((self.squares + self.orders * (self.mean - mean) ** 2).sum())
         observed = int(self.observed(span)[self.orders > 0].sum())
-        return Pool(int(self.trip_days.sum()), observed, orders, mean, squares)
+        size = len(self.categories)
+        counts = np.bincount(self.visits % max(size, 1), minlength=size).tolist()
+        categories = dict(zip(self.categories, counts, strict=True))
+        return Pool(int(self.trip_days.sum()), observed, orders, mean, squares, categories)
+
+    def category_shares(
+        self, traveler: Ints, category: Ints, pool: Pool, *, shrink: bool
+    ) -> Floats:
+        """The chance that a trip of each traveler is in the category beside them."""
+        pair = traveler * len(self.categories) + category
+        own = np.searchsorted(self.visits, pair, "right") - np.searchsorted(self.visits, pair)
+        pooled = np.array([pool.categories.get(label, 0) for label in self.categories])
+        orders = self.orders[traveler]
+        prior = np.where(shrink | (orders == 0), _PRIOR_ORDERS, 0)
+        return np.asarray((own + prior * pooled[category] / max(pool.orders, 1)) / (orders + prior))
 
     def profiles(self, span: Span, pool: Pool, *, shrink: bool) -> pd.DataFrame:
         """A row for each traveler. One who has no order always takes the pool's fares."""

@@ -1,7 +1,7 @@
 """Records: the orders at which a traveler could have used a coupon, each with its wallet."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 import pandas as pd
@@ -9,6 +9,17 @@ from numpy.typing import ArrayLike
 
 from couponx.logs.sorted_logs import starts
 from couponx.support.arrays import Ints
+
+# What records that were stored before the coupon rules lack.
+_WITHOUT_RULES = {
+    "orders": {"category": -1},
+    "groups": {"scope": 0, "uses": 1.0, "auto_apply": False, "public": False},
+}
+
+
+def _no_shares() -> pd.DataFrame:
+    codes = np.zeros(0, dtype=np.int64)
+    return pd.DataFrame({"traveler": codes, "category": codes, "share": np.zeros(0)})
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -18,16 +29,20 @@ class Records:
     Attributes:
         travelers: traveler_id, trip_rate, log_fare_mean, log_fare_sd.
         orders: A row for each record: order_id, traveler (a row of `travelers`), time, day (since
-            1970), fare, chosen (a position among its groups, or -1), past_orders and
-            past_redemptions.
+            1970), fare, chosen (a position among its groups, -1 for none and -2 for several),
+            past_orders, past_redemptions and category (a position in `categories`, or -1).
         groups: Every group of every wallet, in canonical order: value, min_spend, percent,
-            days_left, count, seen, days_since_seen, days_since_issue and face_value. `value` caps
+            days_left, count, seen, days_since_seen, days_since_issue, face_value, scope (a
+            position in `scopes`), uses (left on each coupon), auto_apply and public. `value` caps
             the discount and equals `face_value`, except that a coupon with no cap has the value
             MAX_AMOUNT and, as its face value, its discount at the traveler's median fare.
         group_start: Record i has the groups from group_start[i] up to group_start[i + 1].
         order_covariates: A row for each record, from the order and traveler tables.
         group_covariates: A row for each group: the mean over its coupons.
         covariate_levels: The levels of each category, all of which have a `name[level]` column.
+        scopes: The sets of categories to which coupons apply. The first, (), stands for all.
+        category_shares: traveler, category and share, sorted, for the categories that each
+            traveler's coupons name.
     """
 
     travelers: pd.DataFrame
@@ -37,6 +52,19 @@ class Records:
     order_covariates: pd.DataFrame
     group_covariates: pd.DataFrame
     covariate_levels: Mapping[str, tuple[str, ...]]
+    categories: tuple[str, ...] = ()
+    scopes: tuple[tuple[str, ...], ...] = ((),)
+    category_shares: pd.DataFrame = field(default_factory=_no_shares)
+
+    def __post_init__(self) -> None:
+        for name, defaults in _WITHOUT_RULES.items():
+            frame = getattr(self, name)
+            if lacking := {n: value for n, value in defaults.items() if n not in frame}:
+                self.__dict__[name] = frame.assign(**lacking)
+
+    def __setstate__(self, state: dict[str, object]) -> None:
+        self.__dict__.update({"category_shares": _no_shares()} | state)
+        self.__post_init__()
 
     def __len__(self) -> int:
         return len(self.orders)

@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from couponx._core import replay as core
+from couponx.logs.screening import Screened
 from couponx.logs.sorted_logs import SortedLogs, offsets
 from couponx.support import limits
 from couponx.support.arrays import Flags, Floats, Ints
@@ -29,11 +30,14 @@ def replay(
     claims: Ints,
     threads: int,
     list_members: bool = False,
+    category: Ints | None = None,
+    looking: bool = False,
 ) -> "Replayed":
     """Finds the wallet at each wanted order that has an eligible coupon.
 
     The orders are sorted by traveler and then by time. They need not be the log's own: one that
     claims nothing only looks at the wallet. A coupon with no cap has the value MAX_AMOUNT.
+    With `looking`, any coupon held makes a record, whatever the fare and the category.
     """
     coupons, travelers = logs.coupons, len(logs.traveler_ids)
     first_coupon = offsets(coupons.traveler, travelers)
@@ -45,6 +49,7 @@ def replay(
             "instant": instant,
             "day": day,
             "fare": fare,
+            "category": np.full(len(fare), -1) if category is None else category,
             "wanted": wanted,
             "first_claim": first_claim,
             "claims": claims,
@@ -53,10 +58,12 @@ def replay(
             **vars(coupons),
             "first": first_coupon,
             "value": np.fmin(coupons.face_value, limits.MAX_AMOUNT),
+            **dict(zip(("scope_start", "scope_categories"), logs.scope_table(), strict=True)),
         },
         HORIZON,
         limits.MAX_WALLET_COUPONS,
         list_members,
+        looking,
         threads,
     )
     for order in np.flatnonzero(replayed["verdict"] == core.WALLET_TOO_LARGE)[:1]:
@@ -66,8 +73,29 @@ def replay(
     return replayed
 
 
+def replay_orders(
+    logs: SortedLogs, screened: Screened, *, threads: int, list_members: bool = False
+) -> "Replayed":
+    """The replay of the log's own orders, of which those without a fault can be records."""
+    orders = logs.orders
+    return replay(
+        logs,
+        traveler=orders.traveler,
+        instant=orders.instant,
+        day=orders.day,
+        fare=orders.fare,
+        category=orders.category,
+        wanted=screened.wanted,
+        first_claim=screened.first_claim,
+        claims=screened.claims,
+        threads=threads,
+        list_members=list_members,
+    )
+
+
 def _too_many(logs: SortedLogs, traveler: int, excess: str) -> InputError:
     return InputError(
         f"{logs.logs.coupons.origin.label}: traveler {logs.traveler_ids[traveler].as_py()!r} "
-        f"{excess}, which is the limit. Leave out test and shared accounts."
+        f"{excess}, which is the limit. Leave out test and shared accounts, and codes "
+        "with no traveler that were never handed out."
     )

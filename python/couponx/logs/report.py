@@ -4,12 +4,12 @@ import html
 import inspect
 import os
 import traceback
-import warnings
 from collections import Counter
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any, TypeAlias
+from warnings import warn
 
 import pandas as pd
 
@@ -84,12 +84,18 @@ class Report:
         """Gives one DataWarning if the logs had faults."""
         if faults := self._faults():
             lines = [f"{count:,} {name} ({_rule(name).meaning})" for name, count in faults.items()]
-            warnings.warn(
+            warn(
                 f"the logs have faults: {'; '.join(lines)}. "
                 "See choices.report or `couponx check` for example rows.",
                 DataWarning,
                 stacklevel=_caller_level(),
             )
+
+    @property
+    def warnings(self) -> tuple[str, ...]:
+        """A sentence for each note that may bias the estimates, which a fit repeats."""
+        doubts = (name for name in self.notes if _rule(name).doubt)
+        return tuple(f"{self._first_example(name)}{_rule(name).meaning}." for name in doubts)
 
     def require_records(self) -> None:
         if not self.records:

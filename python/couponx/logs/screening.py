@@ -31,17 +31,23 @@ class Screened:
     Attributes:
         reasons: The rows that cannot be records, by reason. The first that applies is reported.
         is_trip: Whether the row counts toward the traveler's profile.
+        placed: Whether the row is an order that took place, within the period or not.
         claims: Coupon codes, or UNKNOWN. Row i names claims[first_claim[i]:first_claim[i + 1]].
     """
 
     reasons: dict[str, Flags]
     is_trip: Flags
+    placed: Flags
     first_claim: Ints
     claims: Ints
 
     @property
     def redeems(self) -> Flags:
         return self.first_claim[1:] > self.first_claim[:-1]
+
+    @property
+    def wanted(self) -> Flags:
+        return np.asarray(~np.logical_or.reduce(list(self.reasons.values())))
 
 
 def screen(logs: SortedLogs, options: LogOptions) -> Screened:
@@ -53,25 +59,28 @@ def screen(logs: SortedLogs, options: LogOptions) -> Screened:
     row, claims = _claims(logs, ~duplicate & ~refunded)
     extra_row = orders.continues & ~duplicate
     order = np.cumsum(~orders.continues) - 1
+    conflicting = np.zeros_like(extra_row)
     if extra_row.any():
         # The rows of one order may name a coupon each, or all name the same one.
         once = ~pd.DataFrame({"order": order[row], "code": claims}).duplicated().to_numpy()
         alone = np.bincount(row)[row] > 1
-        row, claims = row[once | alone], claims[once | alone]
-    claimed = np.bincount(order[row], minlength=len(order))[order]
-    split = np.bincount(order[extra_row], minlength=len(order))[order] > 0
+        first_row = np.flatnonzero(~orders.continues)[order]
+        row, claims = first_row[row[once | alone]], claims[once | alone]
+        differs = extra_row & ~np.isnan(fare) & (fare != fare[first_row])
+        conflicting = np.bincount(order[differs], minlength=len(order))[order] > 0
+    first_claim = offsets(row, len(order))
     reasons = {
         "duplicate_order": duplicate,
         "outside_period": _outside_period(logs, options),
-        "several_coupons": claimed > 1,
-        "conflicting_rows": split,
+        "conflicting_rows": conflicting,
+        "line_item": extra_row,
         "missing_fare": np.isnan(fare),
         "refunded_order": refunded,
         "free_order": fare == 0,
-        "discount_without_coupon": (claimed == 0) & (payment < fare - _ROUNDING),
+        "discount_without_coupon": (np.diff(first_claim) == 0) & (payment < fare - _ROUNDING),
     }
-    is_trip = ~orders.continues & (fare > 0) & ~refunded
-    return Screened(reasons, is_trip, offsets(row, len(order)), claims)
+    placed = ~orders.continues & (fare > 0) & ~refunded
+    return Screened(reasons, placed & ~reasons["outside_period"], placed, first_claim, claims)
 
 
 def repeated_order_ids(logs: SortedLogs) -> Flags:
@@ -111,10 +120,9 @@ def _claims(logs: SortedLogs, counts: Flags) -> tuple[Ints, Ints]:
     parts = pc.split_pattern_regex(labels, LIST_SEPARATOR.pattern)
     owner = np.asarray(pc.list_parent_indices(parts))
     part_code = positions_in(parts.flatten(), known)
-    # An id that no coupon has may be a list of ids that some have, or a 0 that stands for none.
+    # An id that no coupon has may be a list with ids that some have, or a 0 that stands for none.
     filled = flags(pc.not_equal(parts.flatten(), ""))
-    is_list = np.bincount(owner[filled & (part_code == UNKNOWN)], minlength=len(strays)) == 0
-    is_list &= np.bincount(owner[filled], minlength=len(strays)) > 0
+    is_list = np.bincount(owner[filled & (part_code != UNKNOWN)], minlength=len(strays)) > 0
     is_none = flags(pc.is_in(labels, pa.array(["0", "-1", "[]", "{}"], labels.type)))
     code[strays[is_list | is_none]] = _NO_COUPON
     listed = is_list[owner] & filled

@@ -1,7 +1,7 @@
 """Logs in replay order, with numbers for ids and calendar days for times."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -10,12 +10,17 @@ import pyarrow as pa
 from numpy.typing import NDArray
 
 from couponx._core import replay as core
-from couponx.logs.covariates import covariates_of
+from couponx.logs.coupon_rules import DEFAULTS, Scope, category_codes
+from couponx.logs.covariates import PREFIX
 from couponx.logs.labels import label_codes, label_order
-from couponx.logs.tables import Logs, arrow
-from couponx.reading.zones import DAY, NO_TIME, instants_of, wall_clock
+from couponx.logs.tables import Logs, LogTable, arrow
+from couponx.reading.zones import DAY, NO_TIME, begin_days, instants_of, wall_clock
 from couponx.support.arrays import Flags, Floats, Ints
 from couponx.support.concurrency import both
+from couponx.support.errors import InputError
+
+# Each traveler's copy of a public code takes about 200 bytes.
+_MOST_PUBLIC_COPIES = 100_000_000
 
 
 class DatesOnly(NamedTuple):
@@ -29,8 +34,8 @@ class DatesOnly(NamedTuple):
     def of(cls, logs: Logs) -> "DatesOnly":
         def at_midnight(column: pd.Series) -> bool:
             instants = micros(column)
-            return not any(
-                (wall_clock(part[part != NO_TIME], logs.zone) % DAY).any()
+            return all(
+                begin_days(part[part != NO_TIME], logs.zone).all()
                 for part in (instants[:100], instants)
             )
 
@@ -45,6 +50,7 @@ class SortedOrders:
     Attributes:
         position: Where each is in `Logs.orders.frame`.
         continues: Whether the row belongs to the same order as the one before it.
+        category: Its position in `SortedLogs.categories`, or -1.
     """
 
     position: Ints
@@ -53,16 +59,24 @@ class SortedOrders:
     day: Ints
     fare: Floats
     continues: Flags
+    category: Ints
 
 
 @dataclass(frozen=True)
 class SortedCoupons:
     """Every row of the coupon table, by traveler and then by start.
 
+    A public code is here once for each traveler.
+
     Attributes:
+        position: Where each is in `Logs.coupons.frame`.
         code: The position of its id in `SortedLogs.coupon_ids`.
         expiry: The last instant at which it is valid. Like `last_day`, core.NEVER for no expiry.
-        face_value: NaN for a percentage coupon with no cap.
+        face_value: NaN for a percentage coupon with no cap, and 0 for a message.
+        scope: The position in `SortedLogs.scopes` of the categories to which it applies.
+        uses: Infinite if unlimited.
+        first_order_only: If so, `expiry` and `last_day` are those of the first order at the latest.
+        viewed: The instant of its logged view, or core.NEVER, like `viewed_day`.
     """
 
     position: Ints
@@ -75,6 +89,13 @@ class SortedCoupons:
     face_value: Floats
     min_spend: Floats
     percent: Floats
+    scope: Ints
+    uses: Floats
+    auto_apply: Flags
+    public: Flags
+    first_order_only: Flags
+    viewed: Ints
+    viewed_day: Ints
 
 
 @dataclass(frozen=True)
@@ -83,6 +104,8 @@ class SortedLogs:
 
     Attributes:
         traveler_ids: The sorted ids in the order and coupon tables, which `traveler` indexes.
+        categories: The sorted labels that the orders and the coupons name.
+        scopes: The sorted sets of those to which a coupon applies. The first, (), stands for all.
     """
 
     logs: Logs
@@ -91,6 +114,18 @@ class SortedLogs:
     coupon_ids: pa.Array
     orders: SortedOrders
     coupons: SortedCoupons
+    categories: tuple[str, ...] = ()
+    scopes: tuple[Scope, ...] = ((),)
+
+    @property
+    def views_logged(self) -> bool:
+        return "viewed_time" in self.logs.coupons.frame
+
+    def scope_table(self) -> tuple[Ints, Ints]:
+        """Where each scope begins among the codes of their categories, and those codes."""
+        code = {label: position for position, label in enumerate(self.categories)}
+        codes = [code[label] for scope in self.scopes for label in scope]
+        return starts(np.array(list(map(len, self.scopes)))), np.array(codes, dtype=np.int64)
 
 
 def sort_logs(
@@ -104,17 +139,22 @@ def sort_logs(
     dates_only = dates_only or DatesOnly.of(logs)
     orders, coupons = logs.orders.frame, logs.coupons.frame
     (traveler, traveler_ids), (coupon_code, coupon_ids) = both(
-        lambda: _sorted_codes([arrow(table["traveler_id"]) for table in (orders, coupons)]),
+        lambda: _sorted_codes(
+            [arrow(table["traveler_id"]).drop_null() for table in (orders, coupons)]
+        ),
         lambda: label_codes([arrow(coupons["coupon_id"]), *other_coupon_ids]),
         threads,
     )
     sort = _Sorter(len(traveler_ids), max(threads // 2, 1))
-    tables = both(
-        lambda: _sorted_orders(logs, traveler[: len(orders)], sort),
-        lambda: _sorted_coupons(logs, traveler[len(orders) :], coupon_code, dates_only, sort),
+    categories, scopes, category, scope = category_codes(orders, coupons)
+    holder = traveler[len(orders) :]
+    placed, held = both(
+        lambda: _sorted_orders(logs, traveler[: len(orders)], category, sort),
+        lambda: _sorted_coupons(logs, holder, coupon_code, scope, dates_only, sort),
         threads,
     )
-    return SortedLogs(logs, dates_only, traveler_ids, coupon_ids, *tables)
+    held = _ended_at_first_order(held, placed, len(traveler_ids))
+    return SortedLogs(logs, dates_only, traveler_ids, coupon_ids, placed, held, categories, scopes)
 
 
 def micros(column: pd.Series) -> Ints:
@@ -166,7 +206,7 @@ def _sorted_codes(columns: list[pa.ChunkedArray]) -> tuple[Ints, pa.Array]:
     return rank[codes], labels.take(order)
 
 
-def _sorted_orders(logs: Logs, traveler: Ints, sort: _Sorter) -> SortedOrders:
+def _sorted_orders(logs: Logs, traveler: Ints, category: Ints, sort: _Sorter) -> SortedOrders:
     frame = logs.orders.frame
     instant = micros(frame["time"])
     position = sort(traveler, [instant])
@@ -186,40 +226,99 @@ def _sorted_orders(logs: Logs, traveler: Ints, sort: _Sorter) -> SortedOrders:
             named.notna().to_numpy()[order], repeats(*keys[:3]), repeats(*keys)
         )
     day = wall_clock(instant, logs.zone) // DAY
-    return SortedOrders(
-        position, traveler, instant, day, frame["fare"].to_numpy()[position], continues
-    )
+    fare = frame["fare"].to_numpy()[position]
+    category = category[position] if "category" in frame else category
+    return SortedOrders(position, traveler, instant, day, fare, continues, category)
 
 
 def _sorted_coupons(
-    logs: Logs, traveler: Ints, code: Ints, dates_only: DatesOnly, sort: _Sorter
+    logs: Logs, holder: Ints, code: Ints, scope: Ints, dates_only: DatesOnly, sort: _Sorter
 ) -> SortedCoupons:
-    frame = logs.coupons.frame
+    """`holder` has the traveler of each row that names one."""
+    frame, zone = logs.coupons.frame, logs.zone
     start, expiry = micros(frame["start_time"]), micros(frame["expire_time"])
-    terms = [frame[name].to_numpy() for name in ("face_value", "min_spend", "percent")]
-    covariates = [ranks(column) for _, column in covariates_of(frame).items()]
+    public = frame["traveler_id"].isna().to_numpy()
+    terms = {
+        name: frame[name].to_numpy()
+        for name in ("face_value", "min_spend", "percent", *DEFAULTS)
+        if name in frame
+    }
+    terms |= {"scope": scope} if "applies_to" in frame else {}
+    terms |= {"public": public} if public.any() else {}
+    terms |= {"viewed": micros(frame["viewed_time"])} if "viewed_time" in frame else {}
     # The bits of floats that are not negative sort as the floats do.
-    position = sort(
-        traveler, [start, expiry, *(term.view(np.int64) for term in terms), *covariates]
-    )
+    keys = [t.astype(np.int64) if t.dtype == np.bool_ else t.view(np.int64) for t in terms.values()]
+    keys = [start, expiry, *keys, *(ranks(frame[n]) for n in frame if str(n).startswith(PREFIX))]
+    if public.any():
+        rows, holder = _with_public_copies(logs.coupons, public, holder, sort.travelers)
+        order = sort(holder, [key[rows] for key in keys])
+        position = rows[order]
+    else:
+        position = order = sort(holder, keys)
+
     start, expiry = start[position], expiry[position]
     never = expiry == NO_TIME
-    start_day = wall_clock(start, logs.zone) // DAY
+    start_day = wall_clock(start, zone) // DAY
     # An expiry at 00:00 among times of day makes the day before the last one.
-    last_day = (
-        wall_clock(np.where(never, 0, expiry), logs.zone) - (not dates_only.expiries)
-    ) // DAY
+    last_day = wall_clock(np.where(never, 0, expiry) - (not dates_only.expiries), zone) // DAY
     if dates_only.expiries or dates_only.orders:
-        expiry = instants_of((last_day + 1) * DAY, logs.zone) - 1
+        expiry = instants_of((last_day + 1) * DAY, zone) - 1
     if dates_only.orders:
-        start = instants_of(start_day * DAY, logs.zone)
+        start = instants_of(start_day * DAY, zone)
+    absent = DEFAULTS | {"scope": 0, "public": False, "viewed": core.NEVER}
+    columns = {name: np.full(len(position), absent[name]) for name in absent.keys() - terms.keys()}
+    columns |= {name: term[position] for name, term in terms.items()}
+    columns["viewed_day"] = columns["viewed"]
+    if "viewed" in terms:
+        unseen = columns["viewed"] == NO_TIME
+        day = wall_clock(np.where(unseen, 0, columns["viewed"]), zone) // DAY
+        columns["viewed_day"] = np.where(unseen, core.NEVER, day)
+        columns["viewed"] = np.where(unseen, core.NEVER, columns["viewed"])
     return SortedCoupons(
         position,
-        traveler[position],
+        holder[order],
         code[position],
         start,
         np.where(never, core.NEVER, expiry),
         start_day,
         np.where(never, core.NEVER, last_day),
-        *(term[position] for term in terms),
+        **columns,
+    )
+
+
+def _with_public_copies(
+    table: LogTable, public: Flags, holder: Ints, travelers: int
+) -> tuple[Ints, Ints]:
+    """The row and the traveler of every coupon, where each traveler holds every public code."""
+    codes = np.flatnonzero(public)
+    if len(codes) * travelers > _MOST_PUBLIC_COPIES:
+        raise InputError(
+            f"{table.origin.place(int(table.frame['row'].iloc[codes[0]]))}: the coupon has no "
+            f"traveler, so it is a public code. {len(codes):,} such codes for {travelers:,} "
+            f"travelers are past the limit of {_MOST_PUBLIC_COPIES:,} copies. Leave out codes that "
+            "were never handed out, or shard the logs."
+        )
+    return (
+        np.concatenate([np.flatnonzero(~public), np.tile(codes, travelers)]),
+        np.concatenate([holder, np.repeat(np.arange(travelers), len(codes))]),
+    )
+
+
+def _ended_at_first_order(
+    coupons: SortedCoupons, orders: SortedOrders, travelers: int
+) -> SortedCoupons:
+    if not coupons.first_order_only.any():
+        return coupons
+    placed = np.flatnonzero(~(orders.fare < 0))
+    first = placed[~repeats(orders.traveler[placed])]
+
+    def ended(own: Ints, of_orders: Ints) -> Ints:
+        limit = np.full(travelers, core.NEVER)
+        limit[orders.traveler[first]] = of_orders[first]
+        return np.where(coupons.first_order_only, np.minimum(own, limit[coupons.traveler]), own)
+
+    return replace(
+        coupons,
+        expiry=ended(coupons.expiry, orders.instant),
+        last_day=ended(coupons.last_day, orders.day),
     )

@@ -10,24 +10,27 @@ import pyarrow.compute as pc
 from pandas.arrays import ArrowExtensionArray
 
 from couponx.logs.amounts import coupon_terms, holds_amounts, order_amounts
+from couponx.logs.coupon_rules import category_labels, read_rules
 from couponx.logs.covariates import PREFIX, column_names, read_covariates, require_each_once
-from couponx.reading.ids import ids
+from couponx.reading.ids import as_integers, ids, lists_joined
 from couponx.reading.names import not_there, positions_of, renamings
 from couponx.reading.numbers import numbers
 from couponx.reading.options import LogOptions
 from couponx.reading.reader import Table, read_table
 from couponx.reading.schemas import COUPONS, ORDERS, TRAVELERS
 from couponx.reading.sources import Source
-from couponx.reading.table import Column, Origin, flags
+from couponx.reading.table import MISSING, Column, Origin, flags
 from couponx.reading.times import UNIX, Times, times
 from couponx.reading.zones import DAY, FAR_FUTURE, FAR_PAST, NO_TIME
 from couponx.support import limits
-from couponx.support.concurrency import both
+from couponx.support.concurrency import arrow_threads, both
 from couponx.support.errors import InputError
 from couponx.support.threads import resolve_threads
 
 __all__ = ["LogTable", "Logs", "Source", "read_logs", "read_travelers"]
 
+# Sets apart a column of the coupon table that is kept only to name groups of coupons.
+LABEL = "label:"
 PROFILE_RANGES = {
     "trip_rate": (0.0, 1.0),
     "log_fare_mean": (-limits.MAX_LOG_FARE_MEAN, limits.MAX_LOG_FARE_MEAN),
@@ -66,17 +69,21 @@ class Logs:
     """The tables in their input order, each with its covariates as `covariate:<name>`.
 
     Attributes:
-        orders: row, order_id (if given), traveler_id, time, fare, coupon_id, payment (if given).
+        orders: row, order_id (if given), traveler_id, time, fare, coupon_id, and if given
+            payment and category.
         coupons: row, coupon_id, traveler_id, face_value (NaN for no cap), min_spend, percent,
-            start_time, expire_time (NaT for none).
+            start_time, expire_time (NaT for none), and if given applies_to, uses, first_order_only,
+            auto_apply and viewed_time. A public code has no traveler_id.
         travelers: row, traveler_id and the profile, which a table of covariates may lack.
         zone: The zone in which days are counted, or None if the times have none.
+        counts_public: False in all but one of the parts that each hold a copy of the public codes.
     """
 
     orders: LogTable
     coupons: LogTable
     travelers: LogTable | None
     zone: str | None
+    counts_public: bool = True
 
     @property
     def tables(self) -> list[LogTable]:
@@ -94,21 +101,43 @@ def read_logs(
     options: LogOptions = _DEFAULTS,
     *,
     threads: int | None = None,
+    labels: bool = False,
 ) -> Logs:
-    tables = both(
-        lambda: read_orders(orders, options),
-        lambda: read_coupons(coupons, options),
-        resolve_threads(threads),
-    )
-    listed = None if travelers is None else read_traveler_table(travelers, options)
+    """With `labels`, the coupon table's other columns are kept for `coupon_labels`."""
+    threads = resolve_threads(threads)
+    with arrow_threads(threads):
+        tables = both(
+            lambda: read_orders(orders, options),
+            lambda: read_coupons(raw_table("coupons", coupons, options, labels=labels), options),
+            threads,
+        )
+        listed = None if travelers is None else read_traveler_table(travelers, options)
     logs = join_logs(*tables, listed, options)
     require_renamed_columns(logs, options)
     return logs
 
 
+def raw_table(role: str, source: Source, options: LogOptions, *, labels: bool = False) -> Table:
+    """The unparsed columns of the orders, coupons or travelers, which `read_logs` also takes."""
+    if role == "travelers":
+        return traveler_columns(source, options)
+    schema = ORDERS if role == "orders" else COUPONS
+    others = labels and role == "coupons"
+    return read_table(source, schema, options, column_names(options), others=others)
+
+
+def coupon_labels(logs: Logs) -> pd.DataFrame:
+    """Every column of the coupon table, row for row, under couponx's name and under its own."""
+    table = logs.coupons
+    frame = table.frame.drop(columns="row")
+    columns = {name.removeprefix(PREFIX).removeprefix(LABEL): frame[name] for name in frame}
+    renamed = {theirs: columns[ours] for theirs, ours in table.read_as.items() if ours in columns}
+    return pd.DataFrame(renamed | columns, copy=False)
+
+
 def require_renamed_columns(logs: Logs, options: LogOptions) -> None:
     for ours, theirs in renamings(options.columns):
-        if not positions_of([theirs], logs.header):
+        if theirs and not positions_of([theirs], logs.header):
             raise not_there(ours, theirs, logs.header, "any table")
 
 
@@ -118,6 +147,13 @@ def join_logs(
     """Checks what no table can show alone."""
     logs = Logs(orders, coupons, travelers, common_zone({**orders.zones, **coupons.zones}))
     require_each_once(options, {t.origin.label: t.frame for t in logs.tables}, logs.header)
+    if "applies_to" in coupons.frame and "category" not in orders.frame:
+        for row in coupons.frame["row"][coupons.frame["applies_to"].notna()][:1]:
+            raise InputError(
+                f"{coupons.origin.place(row)}: applies_to limits the coupon to some categories, and "
+                f"{orders.origin.label} has no category column. Name it with columns="
+                "{'category': 'NAME'}, or ignore the limit with columns={'applies_to': None}."
+            )
     return logs
 
 
@@ -137,7 +173,7 @@ def common_zone(zones: Mapping[str, str | None]) -> str | None:
 
 
 def read_orders(source: Source, options: LogOptions) -> LogTable:
-    table = read_table(source, ORDERS, options, column_names(options))
+    table = raw_table("orders", source, options)
     columns = table.columns
     clocks = [columns[name] for name in ("end_time", "start_time") if name in columns]
     parsed = [(clocks[0], times(clocks[0], options))]
@@ -153,17 +189,19 @@ def read_orders(source: Source, options: LogOptions) -> LogTable:
         "traveler_id": _required_ids(columns["traveler_id"]),
         "time": time.view("M8[us]"),
         "fare": order_amounts(columns["fare"], options),
-        "coupon_id": ArrowExtensionArray(ids(_lists_joined(columns["coupon_id"]))),
+        "coupon_id": ArrowExtensionArray(ids(lists_joined(columns["coupon_id"]))),
     }
     if "order_id" in columns and not columns["order_id"].is_empty:
         frame["order_id"] = ArrowExtensionArray(ids(columns["order_id"]))
     if "payment" in columns and holds_amounts(columns["payment"]):
         frame["payment"] = order_amounts(columns["payment"], options)
+    if "category" in columns:
+        frame["category"] = category_labels(columns["category"])
     return _log_table(table, frame, options, parsed)
 
 
 def read_coupons(source: Source, options: LogOptions) -> LogTable:
-    table = read_table(source, COUPONS, options, column_names(options))
+    table = raw_table("coupons", source, options)
     columns = table.columns
     parsed = [(columns[n], times(columns[n], options)) for n in ("start_time", "expire_time")]
     start, expiry = (clock.micros for _, clock in parsed)
@@ -174,11 +212,17 @@ def read_coupons(source: Source, options: LogOptions) -> LogTable:
         never |= (expiry > sentinel - DAY) & (expiry < sentinel + DAY)
     frame = {
         "coupon_id": _required_ids(columns["coupon_id"]),
-        "traveler_id": _required_ids(columns["traveler_id"]),
+        "traveler_id": ArrowExtensionArray(ids(columns["traveler_id"])),
         **coupon_terms(table, options),
         "start_time": start.view("M8[us]"),
         "expire_time": np.where(never, NO_TIME, expiry).view("M8[us]"),
+        **read_rules(table),
     }
+    if "viewed_time" in columns:
+        parsed.append((columns["viewed_time"], times(columns["viewed_time"], options)))
+        frame["viewed_time"] = parsed[-1][1].micros.view("M8[us]")
+    others = (name for name in table.extras if name not in options.covariates)
+    frame |= {LABEL + name: _labels(table.extras[name]) for name in others}
     return _log_table(table, frame, options, parsed)
 
 
@@ -243,14 +287,23 @@ def _log_table(
     clocks: Iterable[tuple[Column, Times]] = (),
 ) -> LogTable:
     clocks = [(column, clock) for column, clock in clocks if (clock.micros != NO_TIME).any()]
+    covariates = {name: table.extras[name] for name in options.covariates if name in table.extras}
     return LogTable(
         pd.DataFrame({"row": table.rows, **frame, **read_covariates(table, options)}, copy=False),
         table.origin,
         tuple(table.names),
         {column.label: clock.zone for column, clock in clocks},
         {column.name: clock.dayfirst for column, clock in clocks if clock.dayfirst is not None},
-        {column.name: name for name, column in (table.extras | table.columns).items()},
+        {column.name: name for name, column in (covariates | table.columns).items()},
     )
+
+
+def _labels(column: Column) -> ArrowExtensionArray:
+    if not column.is_text:
+        return ArrowExtensionArray(column.values)
+    text = column.text(blanks=MISSING)
+    whole = None if column.typed else as_integers(text)
+    return ArrowExtensionArray(text.cast(pa.large_string()) if whole is None else whole)
 
 
 def _required_ids(column: Column) -> ArrowExtensionArray:
@@ -258,12 +311,3 @@ def _required_ids(column: Column) -> ArrowExtensionArray:
     if labels.null_count:
         column.require(flags(pc.is_valid(labels)), "every row needs this id")
     return ArrowExtensionArray(labels)
-
-
-def _lists_joined(column: Column) -> Column:
-    """A list of coupons for each order becomes the text that a CSV file would hold."""
-    kind = column.values.type
-    if not (pa.types.is_list(kind) or pa.types.is_large_list(kind)):
-        return column
-    joined = pc.binary_join(column.cast(pa.list_(pa.string())), ";")
-    return replace(column, values=joined, typed=False)

@@ -1,6 +1,7 @@
 """Ids, which are labels: whole numbers where nothing is lost by that, and text otherwise."""
 
 import uuid
+from dataclasses import replace
 
 import numpy as np
 import pyarrow as pa
@@ -22,17 +23,31 @@ def ids(column: Column) -> pa.ChunkedArray:
         return pa.chunked_array([pa.nulls(len(column.rows), pa.int64())])
     if pa.types.is_floating(kind):
         return _from_floats(column)
+    if pa.types.is_decimal(kind):
+        # Arrow would write a decimal 0 as 0E-10.
+        for exact in (pa.int64(), pa.decimal256(76, 0)):
+            if (digits := cast_if_possible(column.values, exact)) is not None:
+                return digits if exact == pa.int64() else digits.cast(pa.large_string())
     if pa.types.is_integer(kind) and (kind != pa.uint64() or pc.max(column.values).as_py() < 2**63):
         return column.values.cast(pa.int64())
     if getattr(kind, "storage_type", kind) == pa.binary(16):
         raw = [getattr(label, "bytes", label) for label in column.values.to_pylist()]
         return pa.chunked_array([[b and str(uuid.UUID(bytes=b)) for b in raw]], pa.large_string())
     keep_text = column.typed and column.is_text
-    if column.is_text and not keep_text and (whole := _as_integers(column.values)) is not None:
+    if column.is_text and not keep_text and (whole := as_integers(column.values)) is not None:
         return whole
     text = _repaired(column, column.text())
-    whole = None if keep_text else _as_integers(text)
+    whole = None if keep_text else as_integers(text)
     return text.cast(pa.large_string()) if whole is None else whole
+
+
+def lists_joined(column: Column) -> Column:
+    """A list in each cell becomes the text that a CSV file would hold."""
+    kind = column.values.type
+    if not (pa.types.is_list(kind) or pa.types.is_large_list(kind)):
+        return column
+    joined = pc.binary_join(column.cast(pa.list_(pa.string())), ";")
+    return replace(column, values=joined, typed=False)
 
 
 def _from_floats(column: Column) -> pa.ChunkedArray:
@@ -57,7 +72,7 @@ def _look_rounded(values: Floats) -> bool:
     return len(long) > 1 and not (long % 10 ** (np.floor(np.log10(long)) - 5)).any()
 
 
-def _as_integers(text: pa.ChunkedArray) -> pa.ChunkedArray | None:
+def as_integers(text: pa.ChunkedArray) -> pa.ChunkedArray | None:
     """The ids as numbers, if each is written the one way that its number is."""
     whole = cast_if_possible(text, pa.int64())
     if whole is None or may_hold(text, b"xX+"):

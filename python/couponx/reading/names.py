@@ -31,12 +31,13 @@ class Wanted:
             )
         search = _Search(names, label, {})
         for column, (theirs, certain) in self._renamed.items():
-            search.claim(column, [theirs])
-            if certain and column not in search.found:
+            search.claim(column, [theirs] if theirs else [])
+            if theirs and certain and column not in search.found:
                 raise not_there(column, theirs, names, label)
-        for column in self.schema.aliases:
+        sought = [column for column in self.schema.aliases if not self.declines(column)]
+        for column in sought:
             search.claim(column, [column])
-        for column in self.schema.aliases:
+        for column in sought:
             # A second clock would seldom be used, and a bare `id` counts if nothing else does.
             spare = self.schema is ORDERS and column == "start_time" and "end_time" in search.found
             optional = spare or column in _DISPENSABLE
@@ -47,6 +48,10 @@ class Wanted:
             if search.found.keys().isdisjoint(group):
                 raise self._missing(group, search)
         return search.found
+
+    def declines(self, column: str) -> bool:
+        """Whether the caller asked for this column to be left unread."""
+        return self._renamed.get(column, (column,))[0] == ""
 
     def resemblance(self, cells: Sequence[str]) -> tuple[int, int]:
         """How much a row looks like the header: its known names, and then its filled cells."""

@@ -20,7 +20,7 @@ Moment: TypeAlias = str | datetime.date | np.datetime64 | None
 class LogKeywords(TypedDict, total=False):
     """The fields of `LogOptions`, for functions that take them as keywords."""
 
-    columns: Mapping[str, str] | None
+    columns: Mapping[str, str | None] | None
     timezone: str | datetime.tzinfo | None
     strict: bool
     period: tuple[Moment, Moment] | None
@@ -37,7 +37,7 @@ class LogOptions:
 
     Attributes:
         columns: {couponx's name: the table's}, such as {"fare": "gross"}. A key such as
-            "coupons.start_time" applies to one table.
+            "coupons.start_time" applies to one table, and None leaves a column unread.
         timezone: The zone in which days are counted, and in which unzoned times are read.
         strict: Whether a fault in the logs is an error rather than a line in the report.
         period: The first and last date whose orders become records. None leaves an end open.
@@ -86,7 +86,9 @@ def _columns(given: object) -> FrozenMap[str]:
         return FrozenMap()
     if not isinstance(given, Mapping):
         raise InputError(f"columns is {given!r}; give a dict such as {{'fare': 'gross'}}.")
-    return FrozenMap((str(name), str(source)) for name, source in given.items())
+    return FrozenMap(
+        (str(name), "" if source is None else str(source)) for name, source in given.items()
+    )
 
 
 def _names(given: object) -> tuple[str, ...]:

@@ -34,13 +34,21 @@ class Table:
 
 
 def read_table(
-    source: Source, schema: Schema, options: LogOptions, extras: Iterable[str] = ()
+    source: Source,
+    schema: Schema,
+    options: LogOptions,
+    extras: Iterable[str] = (),
+    *,
+    others: bool = False,
 ) -> Table:
+    """With `others`, every column outside the schema is among the extras."""
     if isinstance(source, Table):
         return source
     wanted, extras = Wanted(schema, options.columns), tuple(extras)
     try:
-        parts = [_selected(raw, wanted, extras) for raw in raw_tables(source, wanted, options)]
+        parts = [
+            _selected(raw, wanted, extras, others) for raw in raw_tables(source, wanted, options)
+        ]
         return parts[0] if len(parts) == 1 else joined(parts, str(source))
     except MemoryError:
         raise InputError(
@@ -48,7 +56,7 @@ def read_table(
         ) from None
 
 
-def _selected(raw: RawTable, wanted: Wanted, extras: Sequence[str]) -> Table:
+def _selected(raw: RawTable, wanted: Wanted, extras: Sequence[str], rest: bool) -> Table:
     found = wanted.find(raw.names, raw.origin.label)
     found_extras = {}
     for name in extras:
@@ -57,6 +65,10 @@ def _selected(raw: RawTable, wanted: Wanted, extras: Sequence[str]) -> Table:
             raise InputError(f"{raw.origin.label} has several columns named {name!r}; keep one.")
         if positions:
             found_extras[name] = positions[0]
+    taken = {*found.values(), *found_extras.values()}
+    for position, name in enumerate(raw.names if rest else ()):
+        if position not in taken and name.strip():
+            found_extras.setdefault(name.strip(), position)
     parsed = dict.fromkeys(found_extras.values(), False) | {
         position: not name.endswith("_id") and name not in wanted.schema.labels
         for name, position in found.items()

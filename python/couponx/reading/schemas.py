@@ -41,8 +41,10 @@ ORDERS = Schema(
         "order_date ordered_at created_at trip_time trip_date timestamp datetime date time",
         "order_id": "trip_id ride_id booking_id transaction_id order_no order_number id",
         "payment": "paid amount_paid paid_amount payment_amount net_amount",
+        "category": "order_category",
     },
     (("traveler_id",), ("fare",), ("coupon_id",), ("end_time", "start_time")),
+    labels=("category",),
 )
 COUPONS = Schema(
     "coupons",
@@ -59,6 +61,13 @@ COUPONS = Schema(
         "min_spend": "minimum_spend min_amount min_fare min_order min_order_amount "
         "min_order_value min_purchase threshold",
         "percent": "percentage percent_off pct discount_percent discount_pct discount_percentage",
+        "applies_to": "applies_to_categories valid_categories eligible_categories",
+        "uses": "allowed_uses uses_allowed max_uses max_uses_per_user usage_limit_per_user "
+        "per_user_limit uses_per_user uses_per_customer",
+        "first_order_only": "first_order first_ride_only first_trip_only new_customers_only "
+        "new_users_only first_time_transaction",
+        "auto_apply": "auto_applied automatic is_automatic apply_automatically",
+        "viewed_time": "viewed_at view_time viewed_date seen_at",
     },
     (
         ("coupon_id",),
@@ -67,6 +76,7 @@ COUPONS = Schema(
         ("start_time",),
         ("expire_time",),
     ),
+    labels=("applies_to",),
 )
 TRAVELERS = Schema(
     "travelers",

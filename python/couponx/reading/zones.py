@@ -60,6 +60,15 @@ def wall_clock(instants: Ints, zone: str | None) -> Ints:
     return as_datetimes(instants, zone).tz_localize(None).to_numpy().view(np.int64)
 
 
+def begin_days(instants: Ints, zone: str | None) -> Flags:
+    """Whether each is the first instant of its date, which is 01:00 where clocks skip midnight."""
+    begins: Flags = wall_clock(instants, zone) % DAY == 0
+    if zone not in (None, "UTC") and len(others := np.flatnonzero(~begins)):
+        days = [wall_clock(instants[others] - before, zone) // DAY for before in (0, 1)]
+        begins[others] = days[0] != days[1]
+    return begins
+
+
 def instants_of(clock: Ints, zone: str | None) -> Ints:
     """An hour that occurs twice is its first occurrence, and a skipped one moves forward."""
     if zone is None or zone == "UTC":

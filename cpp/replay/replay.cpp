@@ -51,9 +51,10 @@ class Replayer {
   [[nodiscard]] bool in_scope(Index coupon, Index order) const {
     const Index scope = coupons_.scope[coupon];
     const auto categories = coupons_.scope_categories.begin();
-    return scope == 0 || std::binary_search(categories + coupons_.scope_start[scope],
-                                            categories + coupons_.scope_start[scope + 1],
-                                            orders_.category[order]);
+    return scope == kEveryCategory ||
+           std::binary_search(categories + coupons_.scope_start[scope],
+                              categories + coupons_.scope_start[scope + 1],
+                              orders_.category[order]);
   }
 
   [[nodiscard]] bool eligible(Index coupon, Index order) const {
@@ -68,11 +69,14 @@ class Replayer {
     return last == kNever ? settings_.horizon : std::max<Index>(last - day, 0);
   }
 
-  // Equal for the coupons of one group, and ordered as the groups of a canonical wallet.
-  [[nodiscard]] auto group_of(Index c, Index day) const {
-    return std::tuple(coupons_.value[c], coupons_.min_spend[c], coupons_.percent[c],
-                      coupons_.scope[c], days_left(c, day), uses_left(c), coupons_.auto_apply[c],
-                      coupons_.is_public[c]);
+  // The group of which `coupon` is one member on `day`.
+  [[nodiscard]] Group group_of(Index coupon, Index day) const {
+    return {.terms = coupons_.terms(coupon),
+            .days_left = days_left(coupon, day),
+            .count = 1,
+            .uses = uses_left(coupon),
+            .auto_apply = coupons_.auto_apply[coupon],
+            .is_public = coupons_.is_public[coupon]};
   }
 
   // Of several orders at one instant, only one is the first.
@@ -199,7 +203,7 @@ class Replayer {
     Index chosen = claimed.size() > 1 ? kStackedChoice : kNone;
     Index groups = 0;
     for (auto begin = first; begin != held_.end(); ++groups) {
-      const auto group = group_of(*begin, day);
+      const Group group = group_of(*begin, day);
       const auto end =
           std::find_if(begin + 1, held_.end(), [&](Index c) { return group_of(c, day) != group; });
       if (std::find(begin, end, spent) != end) chosen = groups;

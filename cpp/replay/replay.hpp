@@ -50,7 +50,9 @@ struct CouponLog {
   std::span<const Index> scope_start;
   std::span<const Index> scope_categories;
 
-  [[nodiscard]] Terms terms(Index i) const { return {value[i], min_spend[i], percent[i]}; }
+  [[nodiscard]] Terms terms(Index i) const {
+    return {value[i], min_spend[i], percent[i], scope[i]};
+  }
 };
 
 struct ReplaySettings {

@@ -64,7 +64,7 @@ def test_a_fault_is_counted_shown_warned_about_and_refused_when_strict(reason, r
 )
 def test_what_an_order_that_is_left_out_takes_from_the_wallet(row, coupons_left):
     records, _ = build_rows([*CLEAN, row], COUPONS)
-    assert records.take([1]).groups["count"].sum() == coupons_left
+    assert records.take([-1]).groups["count"].sum() == coupons_left
 
 
 def test_rows_that_are_no_trips_leave_the_profiles_alone():

@@ -98,7 +98,8 @@ class Report:
         return tuple(f"{self._first_example(name)}{_rule(name).meaning}." for name in doubts)
 
     def require_records(self) -> None:
-        if not self.records:
+        """Stops if no order is of use. Automatic coupons give no record, but serve fit_market."""
+        if not self.records and "applied_automatically" not in self.left_out:
             reasons = [f"{n:,} {name} ({_rule(name).meaning})" for name, n in self.left_out.items()]
             raise InputError(
                 f"the logs give no usable record. Of {self.orders:,} orders: {'; '.join(reasons)}. "
@@ -178,6 +179,14 @@ class Report:
 
     def _first_example(self, name: str) -> str:
         return "".join(f"{_shown(row)}: " for row in self.examples.get(name, ())[:1])
+
+
+def require_choices(report: Report) -> None:
+    if not report.records and "applied_automatically" in report.left_out:
+        raise InputError(
+            "the logs hold no choices to fit: wherever a coupon could be used, checkout applied "
+            "it automatically. Use fit_market, which learns from the trips that such coupons draw."
+        )
 
 
 def _rule(name: str) -> Rule:

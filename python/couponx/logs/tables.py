@@ -150,8 +150,8 @@ def join_logs(
     if "applies_to" in coupons.frame and "category" not in orders.frame:
         for row in coupons.frame["row"][coupons.frame["applies_to"].notna()][:1]:
             raise InputError(
-                f"{coupons.origin.place(row)}: applies_to limits the coupon to some categories, and "
-                f"{orders.origin.label} has no category column. Name it with columns="
+                f"{coupons.origin.place(row)}: applies_to limits the coupon to some categories, "
+                f"and {orders.origin.label} has no category column. Name it with columns="
                 "{'category': 'NAME'}, or ignore the limit with columns={'applies_to': None}."
             )
     return logs

@@ -1,7 +1,6 @@
 """Many specs fitted on one set of tables, side by side."""
 
 import itertools
-import textwrap
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from typing import Unpack
@@ -16,6 +15,7 @@ from couponx.estimation.result import Fit
 from couponx.support import checks, formats
 from couponx.support.errors import ImpossibleDataError, InputError
 from couponx.support.frozen import FrozenMap
+from couponx.support.printing import summary, wrapped
 from couponx.support.progress import progress
 
 _MEASURES = {
@@ -26,6 +26,7 @@ _MEASURES = {
     "bic": "{:.1f}",
 }
 _HELD_OUT = {"cv_loglik": "{:.5f}", "cv_accuracy": "{:.4f}"}
+_BASELINE = ("baseline_loglik", "beats_baseline")
 
 
 @dataclass(frozen=True, repr=False)
@@ -41,8 +42,34 @@ class Comparison(formats.Exportable):
     refused: Mapping[str, str]
     _held_out: Mapping[str, tuple[float, float, int]]
 
+    @property
+    def warnings(self) -> tuple[str, ...]:
+        """What holds for the comparison as a whole. Each fit has its own warnings too."""
+        fits = self.fits.items()
+        beaten = [name for name, fitted in fits if fitted.beats_baseline is False]
+        best, leader = max(fits, key=lambda item: self._score(item[0]))
+        found = []
+        if beaten:
+            which = "any spec" if len(beaten) == len(fits) > 1 else ", ".join(beaten)
+            found.append(f"The constant-rate baseline is not beaten, in BIC, by {which}.")
+        if leader.unidentified:
+            found.append(
+                f"{best} scores best, but has parameters that are not identified "
+                f"({', '.join(leader.unidentified)}). Prefer a spec without the mark."
+            )
+        return tuple(found)
+
+    def _score(self, name: str) -> float:
+        return self._held_out[name][0] if self._held_out else -self.fits[name].bic
+
     def to_frame(self) -> pd.DataFrame:
-        """A row for each fit: its estimates and measures, and any cross-validated scores."""
+        """The comparison as numbers.
+
+        Returns:
+            A row for each fit, in the order given: its estimates, measures and cross-validated
+            scores, whether it `converged`, what is `unidentified`, and how it stands to the
+            constant-rate baseline.
+        """
         estimates = pd.DataFrame([fitted.params for fitted in self.fits.values()])
         widest = max(self.fits.values(), key=lambda fitted: len(fitted.params)).params.index
         table = estimates[list(dict.fromkeys([*widest, *estimates]))].set_axis(list(self.fits))
@@ -52,14 +79,15 @@ class Comparison(formats.Exportable):
             table[score] = [scores[place] for scores in self._held_out.values()]
         table["converged"] = [fitted.converged for fitted in self.fits.values()]
         table["unidentified"] = [", ".join(fitted.unidentified) for fitted in self.fits.values()]
+        for name in _BASELINE:
+            table[name] = [getattr(fitted, name) for fitted in self.fits.values()]
         return table.rename_axis("spec")
 
     def __repr__(self) -> str:
-        notes = [textwrap.fill(note, 100, subsequent_indent="  ") for note in self._notes()]
-        return "\n".join([formats.as_text(self._cells()), "", *notes])
+        return summary([formats.as_text(self._cells())], wrapped(self._notes()))
 
     def _cells(self) -> pd.DataFrame:
-        table = self.to_frame().drop(columns=["converged", "unidentified"])
+        table = self.to_frame().drop(columns=["converged", "unidentified", *_BASELINE])
         patterns = _MEASURES | _HELD_OUT
         cells = pd.DataFrame(
             {
@@ -69,7 +97,10 @@ class Comparison(formats.Exportable):
         )
         for name, fitted in self.fits.items():
             cells.loc[name, list(fitted.unidentified)] = "n.i."
-        marks = {name: f"{name} (!)" for name, fitted in self.fits.items() if not fitted.converged}
+        marks = {
+            name: name + " (?)" * bool(fitted.unidentified) + " (!)" * (not fitted.converged)
+            for name, fitted in self.fits.items()
+        }
         return cells.rename(index=marks, columns={"redemption_share": "share"}).reset_index()
 
     def _notes(self) -> list[str]:
@@ -80,8 +111,10 @@ class Comparison(formats.Exportable):
             f"{first.records:,} records{approximated}; the observed redemption share is "
             f"{first.observed_share:.4f}."
         ]
+        if first.baseline_loglik is not None:
+            notes.append(f"The constant-rate baseline has a loglik of {first.baseline_loglik:.5f}.")
         if any(fitted.unidentified for _, fitted in fits):
-            notes.append("n.i.: not identified by these records.")
+            notes.append("(?): has parameters that these records do not identify, shown as n.i.")
         if not all(fitted.converged for _, fitted in fits):
             notes.append("(!): not converged.")
         for remark, names in (
@@ -89,7 +122,8 @@ class Comparison(formats.Exportable):
             ("A fold did not converge", [name for name, cv in self._held_out.items() if cv[2]]),
         ):
             notes += [f"{remark} in: {', '.join(names)}."] if names else []
-        return notes + [f"{name} was not fitted: {reason}" for name, reason in self.refused.items()]
+        notes += [f"{name} was not fitted: {reason}" for name, reason in self.refused.items()]
+        return notes + [f"Warning: {text}" for text in self.warnings]
 
 
 def compare(
@@ -105,6 +139,9 @@ def compare(
         specs: Specs, labels such as "unaware+extra", or {name: Spec}. By default the paper's 24.
         folds: Also scores each spec on held-out travelers, split this many ways.
         **options: As in `fit`. Its `seed` also sets the folds.
+
+    Returns:
+        The fits side by side, with the constant-rate baseline.
     """
     named = _named(paper_specs("extra", "scaled", "iid") if specs is None else specs)
     folds = None if folds is None else checks.whole("folds", folds, 2)

@@ -5,12 +5,16 @@ from collections.abc import Iterator, Mapping, Sequence
 import numpy as np
 
 from couponx.choice_model.likelihood import Totals
+from couponx.choices.shard import Shard
 from couponx.domain.parameters import Parameters, coefficient_name, covariate_of, parameter
 from couponx.estimation.newton import Solution
 from couponx.estimation.problem import Problem
+from couponx.estimation.result import Fit
 from couponx.estimation.search import SAME_OPTIMUM, shortfall
 
 _FEW_TRAVELERS = 30
+_FEW_RECORDS = 30
+_STRONGLY_NEGATIVE = -0.5
 
 
 def about_search(solutions: Sequence[Solution[Problem]], method: str) -> Iterator[str]:
@@ -89,6 +93,39 @@ def about_precision(params: Mapping[str, float], std_error: float) -> Iterator[s
             "precision is within two standard errors of zero, so the weights that are ratios to "
             "it are less certain than their errors say."
         )
+
+
+def about_seen(
+    problem: Problem, params: Mapping[str, float], errors: Mapping[str, float]
+) -> Iterator[str]:
+    if "aware_seen" not in problem.free or (effect := params["aware_seen"]) > _STRONGLY_NEGATIVE:
+        return
+    # If seen coupons are never used, the estimate heads for minus infinity and has no error.
+    if effect + 2 * errors["aware_seen"] < 0 or (
+        np.isinf(errors["aware_seen"])
+        and sum(problem.likelihood.source.gather(_records_with_seen)) >= _FEW_RECORDS
+    ):
+        yield (
+            f"aware_seen is strongly negative ({effect:.3g}): coupons that people have seen are "
+            "used less than new ones. They probably have a rule that the logs do not declare, such "
+            "as a category, first order only or one use for each customer. Add its column "
+            "(applies_to, first_order_only, uses) to the coupons."
+        )
+
+
+def about_baseline(fit: Fit) -> Iterator[str]:
+    # Logs in which nobody or everybody redeems have a warning of their own.
+    if fit.beats_baseline is False and 0 < fit.observed_share < 1:
+        yield (
+            "The model does not beat the constant-rate baseline, in which a coupon is used on "
+            f"{fit.observed_share:.1%} of orders whatever the fare and the wallet: log-likelihood "
+            f"{fit.loglik:.4f} against {fit.baseline_loglik:.4f}, judged by BIC. Do not rely on "
+            "its estimates. Look for an undeclared rule such as auto_apply, or try other specs."
+        )
+
+
+def _records_with_seen(shard: Shard) -> int:
+    return int(shard.by_record(np.logical_or, shard.records.groups["seen"].to_numpy()).sum())
 
 
 def _null_cause(parameters: Parameters, null: set[str]) -> str:

@@ -1,26 +1,28 @@
 """Maximum-likelihood estimation."""
 
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from typing import TypeAlias, TypedDict
 
 import numpy as np
 import pandas as pd
 
-from couponx.choice_model.likelihood import Likelihood, Unit
+from couponx.choice_model.likelihood import Likelihood
 from couponx.choice_model.model import Model, check_names, named_values
 from couponx.choices.prepared import ChoiceSource
 from couponx.choices.weights import Weights, weight_type_of, weighted
 from couponx.domain.spec import Spec
 from couponx.estimation import diagnostics, newton
 from couponx.estimation.adam import Adam
-from couponx.estimation.covariance import COVARIANCES, covariance_of
-from couponx.estimation.curvature import unidentified
+from couponx.estimation.baseline import baseline_loglik
+from couponx.estimation.covariance import COVARIANCES
+from couponx.estimation.influence import about_influence
 from couponx.estimation.newton import Solution
 from couponx.estimation.problem import Problem, encode
 from couponx.estimation.result import Fit
 from couponx.estimation.search import search, starting_values
+from couponx.estimation.uncertainty import Uncertainty, usable_covariance
 from couponx.support import checks
-from couponx.support.arrays import Floats
 from couponx.support.errors import InputError
 from couponx.support.progress import progress
 
@@ -80,6 +82,9 @@ def fit(
         fixed: Values at which some parameters are held.
         starts: How many starts to try. All but the first are random.
         seed: For those starts and for Adam's batches.
+
+    Returns:
+        The estimates with their errors, measures of fit and warnings.
     """
     spec = Spec() if spec is None else checks.instance("spec", spec, Spec)
     checks.one_of("method", method, METHODS)
@@ -136,12 +141,11 @@ def _result(
     except InputError as error:
         raise InputError(f"the optimiser diverged: {error} Try other starting values.") from None
 
-    covariance, about_covariance = _usable_covariance(covariance, weight_type, problem)
-    null, flat = map(problem.moving_with, unidentified(problem.frame, best.curvature))
-    flat -= null
-    matrix = _covariance(best, covariance, weight_type, null | flat)
+    covariance, about_covariance = usable_covariance(covariance, weight_type, problem)
+    uncertainty = Uncertainty.of(best, covariance, weight_type)
+    null, flat = uncertainty.null, uncertainty.flat
     at_bound = [name for name in problem.fixed if name not in asked.fixed]
-    variances = dict(zip(parameters.names, np.diag(matrix).tolist(), strict=True))
+    errors = dict(zip(parameters.names, uncertainty.errors.tolist(), strict=True))
     warnings = [
         *diagnostics.about_data(totals, covariance),
         *about_covariance,
@@ -149,10 +153,12 @@ def _result(
         *diagnostics.about_identification(parameters, null, flat),
         *diagnostics.about_categories(parameters),
         *diagnostics.about_bounds({name: params[name] for name in at_bound}),
-        *diagnostics.about_precision(params, np.sqrt(max(variances["precision"], 0))),
+        *diagnostics.about_precision(params, errors["precision"]),
+        *diagnostics.about_seen(problem, params, errors),
+        *about_influence(best, by_newton),
     ]
     accuracy, redemption_share = problem.likelihood.measures(problem.coefficients(point))
-    return Fit(
+    fitted = Fit(
         model=model,
         loglik=best.curvature.loglik,
         accuracy=accuracy,
@@ -161,7 +167,7 @@ def _result(
         converged=best.converged,
         stop_reason=best.stop_reason,
         iterations=best.iterations,
-        warnings=tuple(warnings),
+        warnings=(),
         unidentified=tuple(name for name in parameters.names if name in null | flat),
         at_bound=tuple(at_bound),
         fixed=tuple(name for name in parameters.names if name in asked.fixed),
@@ -172,43 +178,7 @@ def _result(
         observations=totals.weight if weight_type == "frequency" else totals.records,
         travelers=int(totals.travelers),
         approximated=int(totals.approximated),
-        _covariance=tuple(map(tuple, matrix.tolist())),
+        _covariance=tuple(map(tuple, uncertainty.covariance.tolist())),
+        baseline_loglik=baseline_loglik(problem.likelihood),
     )
-
-
-def _usable_covariance(
-    asked: str, weight_type: str | None, problem: Problem
-) -> tuple[str, list[str]]:
-    """The kind to compute, with a warning if it is not the one asked for."""
-    travelers = problem.likelihood.totals.travelers
-    if asked == "hessian" and weight_type == "sampling":
-        return "robust", [
-            "The Hessian's errors are wrong for sampling weights, so these are robust."
-        ]
-    # The travelers' scores sum to zero, and this few would give some errors of exactly zero.
-    if asked == "cluster" and travelers <= len(problem.free):
-        return "robust", [
-            f"{travelers:.0f} travelers are too few to cluster on, so errors are robust."
-        ]
-    return asked, []
-
-
-def _covariance(
-    solution: Solution[Problem], kind: str, weight_type: str | None, unidentified: set[str]
-) -> Floats:
-    """A fixed parameter has zeros, and an unidentified one an infinite variance."""
-    problem, curvature = solution.objective, solution.curvature
-    names = problem.parameters.names
-    matrix = np.zeros((len(names), len(names)))
-    if problem.free:
-        alone: Unit = "record" if weight_type == "sampling" else "repeat"
-        unit: Unit = "traveler" if kind == "cluster" else alone
-        products = None if kind == "hessian" else problem.score_products(curvature.point, unit)
-        free = [names.index(name) for name in problem.free]
-        matrix[np.ix_(free, free)] = covariance_of(
-            curvature, products, problem.jacobian(curvature.point), problem.likelihood.totals.weight
-        )
-    for place in map(names.index, unidentified):
-        matrix[place] = matrix[:, place] = 0
-        matrix[place, place] = np.inf
-    return matrix
+    return replace(fitted, warnings=(*warnings, *diagnostics.about_baseline(fitted)))

@@ -12,7 +12,7 @@ from couponx.domain.spec import Spec
 from couponx.support.files import PathLike, check_header, write_text
 
 _FORMAT = "couponx-fit"
-_VERSION = 1
+_VERSION = 2
 _NUMBER = (int, float)
 _PLAIN: dict[str, type | tuple[type, ...]] = {
     "loglik": _NUMBER,
@@ -33,6 +33,7 @@ _PLAIN: dict[str, type | tuple[type, ...]] = {
     "observations": _NUMBER,
     "travelers": int,
     "approximated": int,
+    "baseline_loglik": (*_NUMBER, type(None)),
 }
 
 
@@ -61,6 +62,8 @@ def as_plain(fields: Mapping[str, Any]) -> dict[str, Any]:
 def read(path: PathLike, stored: Any) -> dict[str, Any]:
     """The fields of a Fit. Raises KeyError, TypeError or ValueError if the content is damaged."""
     check_header(path, stored, _FORMAT, _VERSION)
+    if stored["version"] == 1:
+        stored = {**stored, "baseline_loglik": None}
     model = Model(
         Spec(**stored["spec"]), stored["params"], reference_levels=stored["reference_levels"]
     )

@@ -50,15 +50,15 @@ class Problem:
     def at(self, point: Floats) -> tuple[float, Floats]:
         """The mean log-likelihood and its gradient."""
         loglik, slopes = self.likelihood.at(self.coefficients(point))
-        return loglik, slopes @ self._basis
+        return loglik, slopes @ self.basis
 
     def score_products(self, point: Floats, unit: Unit) -> Floats:
-        slots: Ints = np.flatnonzero(self._basis.any(axis=1))
+        slots: Ints = np.flatnonzero(self.basis.any(axis=1))
         products = self.likelihood.score_products(self.coefficients(point), slots, unit)
-        return self._basis[slots].T @ products @ self._basis[slots]
+        return self.basis[slots].T @ products @ self.basis[slots]
 
     def coefficients(self, point: Floats) -> Floats:
-        return self._origin + self._basis @ point
+        return self._origin + self.basis @ point
 
     def point(self, params: Mapping[str, float]) -> Floats:
         return np.array(
@@ -113,7 +113,7 @@ class Problem:
         return self.parameters.coefficients(params)
 
     @cached_property
-    def _basis(self) -> Floats:
+    def basis(self) -> Floats:
         """d coefficients / d point. It is constant, since fixing a parameter is linear too."""
         names = self.parameters.names
         held = {"precision": 1.0, **self.fixed}

@@ -8,9 +8,9 @@ from typing import Unpack
 import numpy as np
 import pandas as pd
 
-from couponx.choice_model.likelihood import Likelihood, first_of_each_traveler
+from couponx.choice_model.likelihood import Likelihood
 from couponx.choice_model.model import form_of
-from couponx.choices.prepared import ChoiceSource, source_of
+from couponx.choices.prepared import ChoiceSource
 from couponx.choices.shard import Shard, Source
 from couponx.choices.weights import weighted
 from couponx.domain.spec import Spec
@@ -18,10 +18,11 @@ from couponx.estimation.estimator import FitKeywords, by_newton, fit
 from couponx.estimation.newton import Solution
 from couponx.estimation.problem import Problem
 from couponx.estimation.result import Fit
+from couponx.estimation.reweighting import Roster, by_traveler, traveler_ids
 from couponx.estimation.search import search
 from couponx.support import checks, formats
-from couponx.support.arrays import Floats
 from couponx.support.errors import InputError
+from couponx.support.hashing import id_hashes, seeded
 from couponx.support.progress import progress
 from couponx.support.shares import check_level
 
@@ -45,13 +46,22 @@ class Bootstrap(formats.Exportable):
         return errors.mask(errors.index.isin(self.fit.unidentified), np.inf)
 
     def conf_int(self, level: float = 0.95) -> pd.DataFrame:
-        """Percentile intervals."""
+        """Percentile intervals.
+
+        Returns:
+            A row for each parameter, with the columns `lower` and `upper`.
+        """
         tail = (1 - check_level(level)) / 2
         bounds = self._usable.quantile([tail, 1 - tail]).set_axis(["lower", "upper"]).T
         bounds.loc[list(self.fit.unidentified)] = [-np.inf, np.inf]
         return bounds
 
     def to_frame(self, level: float = 0.95) -> pd.DataFrame:
+        """The estimates with the bootstrap's errors and intervals.
+
+        Returns:
+            A row for each parameter: estimate, std_error, lower and upper.
+        """
         columns = {"estimate": self.fit.params, "std_error": self.std_errors}
         return pd.DataFrame(columns).join(self.conf_int(level)).rename_axis("parameter")
 
@@ -88,10 +98,13 @@ def bootstrap(
 ) -> Bootstrap:
     """Fits the spec, and then fits it again on `draws` resamples of the travelers.
 
-    The options are those of `fit`. Its `seed` also sets the resamples.
+    The options are those of `fit`. Its `seed` also sets the resamples, which are the same however
+    the choices are sharded.
+
+    Returns:
+        The fit, each draw's estimates, and the errors and intervals that they give.
     """
     draws = checks.whole("draws", draws, 2)
-    source_of(choices).in_memory("the bootstrap", "Use covariance='cluster'.")
     whole = fit(choices, spec, **options)
     return Bootstrap(whole, bootstrap_draws(choices, whole, range(draws), options))
 
@@ -100,17 +113,13 @@ def bootstrap_draws(
     choices: ChoiceSource, whole: Fit, numbers: Iterable[int], options: FitKeywords
 ) -> pd.DataFrame:
     """A row for each numbered draw, which depends on the seed and its number alone."""
-    source = weighted(choices, options.get("weights")).in_memory("the bootstrap", "")
-    records = np.diff(first_of_each_traveler(source), append=len(source))
+    roster = Roster.of(weighted(choices, options.get("weights")))
     start = dict(whole.params.drop([*whole.unidentified, *whole.at_bound]))
     numbers, rows = list(numbers), []
     with progress("Bootstrap") as report:
         for number in numbers:
             rng = np.random.default_rng([int(options.get("seed", 0)), number])
-            repeats = np.bincount(
-                rng.integers(len(records), size=len(records)), minlength=len(records)
-            )
-            solution = _refit(whole, _scaled(source, np.repeat(repeats, records)), start, options)
+            solution = _refit(whole, roster.resampled(rng), start, options)
             params = solution.objective.params(solution.curvature.point)
             rows.append(params | {"converged": solution.converged})
             report(len(rows) / len(numbers))
@@ -147,17 +156,10 @@ def _refit(
     return search(problem, by_newton, [{**problem.default_start, **start}])[0]
 
 
-def _scaled(shard: Shard, factors: np.ndarray) -> Shard:
-    weights: Floats = factors * (1.0 if shard.weights is None else shard.weights)
-    return shard.weighted(weights)
-
-
 def _in_fold(fold: int, folds: int, seed: int, inside: bool, shard: Shard) -> Shard:
     """A hash of the id picks a traveler's fold, so folds do not depend on the sharding."""
-    ids = shard.records.travelers["traveler_id"].astype(str).to_numpy(object)
-    hashes = pd.util.hash_array(pd.util.hash_array(ids) + np.uint64(seed % 2**64))
-    chosen = (hashes % np.uint64(folds) == fold) == inside
-    return _scaled(shard, chosen[shard.records.orders["traveler"].to_numpy()])
+    hashes = seeded(id_hashes(traveler_ids(shard)), seed)
+    return by_traveler(shard, (hashes % np.uint64(folds) == fold) == inside)
 
 
 def _weight_sum(shard: Shard) -> float:

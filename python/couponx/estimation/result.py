@@ -12,7 +12,7 @@ import pandas as pd
 from couponx.choice_model.model import Model
 from couponx.domain.parameters import NON_NEGATIVE, parameter
 from couponx.domain.spec import Spec
-from couponx.estimation import fit_file
+from couponx.estimation import baseline, fit_file
 from couponx.estimation.likelihood_ratio import LikelihoodRatio, free_count, likelihood_ratio
 from couponx.support import checks, formats
 from couponx.support.files import PathLike
@@ -36,6 +36,8 @@ class Fit(formats.Exportable):
         at_bound: Parameters that ended at the edge of their range.
         observations: The records, or the sum of frequency weights.
         approximated: How many records have approximated terms.
+        baseline_loglik: That of one constant redemption rate, with every usable group as likely.
+            None for a fit that was saved without it.
     """
 
     model: Model
@@ -58,6 +60,7 @@ class Fit(formats.Exportable):
     travelers: int
     approximated: int
     _covariance: tuple[tuple[float, ...], ...]
+    baseline_loglik: float | None = None
 
     @property
     def spec(self) -> Spec:
@@ -90,7 +93,11 @@ class Fit(formats.Exportable):
         return (both_tails / (1 + self.params.index.isin(NON_NEGATIVE))).rename("p")
 
     def conf_int(self, level: float = 0.95) -> pd.DataFrame:
-        """Normal intervals, in the columns `lower` and `upper`."""
+        """Normal intervals.
+
+        Returns:
+            A row for each parameter, with the columns `lower` and `upper`.
+        """
         reach = NormalDist().inv_cdf((1 + check_level(level)) / 2) * self.std_errors
         floor = np.where(self.params.index.isin(NON_NEGATIVE), 0, -np.inf)
         return pd.DataFrame(
@@ -106,16 +113,34 @@ class Fit(formats.Exportable):
         return math.log(self.observations) * free_count(self) - 2 * self._total_loglik
 
     @property
+    def beats_baseline(self) -> bool | None:
+        """Whether the model has a better BIC than a constant redemption rate, if that is known."""
+        if self.baseline_loglik is None:
+            return None
+        return baseline.beats(
+            self.loglik, self.baseline_loglik, free_count(self), self.observations
+        )
+
+    @property
     def half_life(self) -> float:
         """Days in which the effect of having seen a coupon halves; infinite without decay."""
         decay = self.params.get("aware_decay", 0.0)
         return math.log(2) / decay if decay else math.inf
 
     def lr_test(self, other: "Fit") -> LikelihoodRatio:
-        """The likelihood-ratio test between this fit and one that contains it or is contained."""
+        """The likelihood-ratio test between this fit and one that contains it or is contained.
+
+        Returns:
+            The statistic, its degrees of freedom and its p-value.
+        """
         return likelihood_ratio(self, checks.instance("other", other, Fit))
 
     def to_frame(self, level: float = 0.95) -> pd.DataFrame:
+        """The table of estimates.
+
+        Returns:
+            A row for each parameter: estimate, std_error, z, p, lower and upper.
+        """
         table = pd.concat([self.params, self.std_errors, self.z_values, self.p_values], axis=1)
         return table.join(self.conf_int(level)).rename_axis("parameter")
 
@@ -184,6 +209,8 @@ class Fit(formats.Exportable):
             f"Redemption share {self.redemption_share:.2%} predicted, "
             f"{self.observed_share:.2%} observed",
         ]
+        if self.baseline_loglik is not None:
+            lines.insert(2, f"Constant-rate baseline {self.baseline_loglik:.6f} a record")
         if self.spec.forgetting and "aware_decay" not in self.unidentified + self.at_bound:
             lines.append(f"Half-life of having seen a coupon {self.half_life:.3g} days")
         lines += [

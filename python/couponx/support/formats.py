@@ -26,7 +26,8 @@ class Exportable(ABC):
     """A result with one main table. Each export returns its text, and writes it if given a path."""
 
     @abstractmethod
-    def to_frame(self) -> pd.DataFrame: ...
+    def to_frame(self) -> pd.DataFrame:
+        """Returns the table as numbers."""
 
     @abstractmethod
     def _cells(self) -> pd.DataFrame:
@@ -41,13 +42,15 @@ class Exportable(ABC):
         return as_html(self._cells()) + notes
 
     def to_csv(self, path: PathLike | None = None) -> str:
+        """Returns the table of `to_frame` as CSV, and writes it to `path` if there is one."""
         return _written(path, csv_text(self.to_frame().reset_index()))
 
     def to_markdown(self, path: PathLike | None = None) -> str:
+        """Returns the printed table as Markdown, and writes it to `path` if there is one."""
         return _written(path, as_markdown(self._cells(), self._notes()))
 
     def to_latex(self, path: PathLike | None = None) -> str:
-        """A tabular that needs no package."""
+        """Returns the printed table as a plain LaTeX tabular, and writes it like the others."""
         return _written(path, as_latex(self._cells(), self._notes()))
 
 

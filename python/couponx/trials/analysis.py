@@ -142,7 +142,7 @@ def _contrast(
 
 
 def _row(effect: Difference, level: float) -> dict[str, float]:
-    row = {}
+    row: dict[str, float] = {}
     for name, outcome in (("extra_trips", TRIPS), ("revenue", REVENUE), ("cost", COST)):
         estimate, error = effect.estimate[outcome], effect.errors[outcome]
         reach = effect.quantile(level) * error

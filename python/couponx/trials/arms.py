@@ -155,7 +155,7 @@ def _shares(column: Column | None, arm: Ints, options: LogOptions) -> Floats | N
         np.isclose(values, shares[arm]),
         "an earlier row gives its arm another share. Give each arm one, or leave the column out",
     )
-    return shares / shares.sum()
+    return np.asarray(shares / shares.sum())
 
 
 def _require_comparable(arms: Arms, logs: SortedLogs, label: str) -> None:

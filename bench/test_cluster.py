@@ -29,6 +29,7 @@ dask.config.set({"distributed.worker.profile.enabled": False})
 
 LARGE_FIT = """
 import time, couponx as cx, couponx.cluster
+from couponx.choices.prepared import source_of
 from distributed import Client
 def measured(work):
     started, cpu = time.perf_counter(), sum(client.run(time.process_time).values())
@@ -41,7 +42,7 @@ with Client({address!r}) as client:
     )
     fit, fitting = measured(lambda: cx.fit(choices))
     _, evaluating = measured(lambda: [fit.model.loglik_and_gradient(choices) for _ in range(5)])
-    shards = source_of(choices).shards
+    shards = source_of(choices).parts.held
     held = sum(client.nbytes([shard.key for shard in shards], summary=False).values())
 found = dict(
     records=fit.records, iterations=fit.iterations, converged=fit.converged, held=held,

@@ -1,29 +1,24 @@
-import logging
-
-import dask
 import pytest
-from distributed import Client, LocalCluster
 
 import couponx as cx
+from couponx.cluster.batch.launching import on_this_machine
+from couponx.cluster.sharding import reading
 from tests.cases import model_for
 
 
 @pytest.fixture(scope="package")
 def client():
     """A scheduler and two worker processes on loopback."""
-    with (
-        dask.config.set({"distributed.worker.profile.enabled": False}),
-        LocalCluster(
-            n_workers=2,
-            threads_per_worker=1,
-            host="127.0.0.1",
-            dashboard_address="127.0.0.1:0",
-            scheduler_kwargs={"dashboard": False},
-            silence_logs=logging.CRITICAL,
-        ) as cluster,
-        Client(cluster, set_as_default=False, timeout=120) as client,
-    ):
+    with on_this_machine(2) as client:
         yield client
+
+
+@pytest.fixture(scope="package", autouse=True)
+def small_panel():
+    """Otherwise the panel would hold all of a test's travelers, and shards could not differ."""
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(reading, "PANEL_ORDERS", 30)
+        yield
 
 
 @pytest.fixture(scope="package")

@@ -56,7 +56,7 @@ def test_a_segment_is_a_subset_of_the_whole_logs(client, logs):
     with get_task_stream(client) as stream:
         batch = run_batch(jobs, "out", client=client)
     done = Counter(task["key"].partition("-")[0] for task in stream.data)
-    assert (done["read"], done["prepare"], done["estimate"]) == (1, 6, 12)
+    assert (done["load"], done["prepare"], done["estimate"]) == (2, 6, 12)
     whole = cx.prepare("orders.csv", "coupons.csv", max_subsets=32)
     assert len(batch.fits) == 12
     assert batch.report.left_out == whole.report.left_out

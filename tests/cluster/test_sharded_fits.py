@@ -3,16 +3,15 @@ import pickle
 import signal
 from functools import partial
 
-import dask
 import pandas as pd
 import pytest
-from distributed import Client, LocalCluster, futures_of
+from distributed import Client, LocalCluster
 
 import couponx as cx
 import couponx.cluster
 from couponx.choices.prepared import local_shard, source_of
 from couponx.cluster.sharding import shuffling
-from couponx.cluster.sharding.choices import RemoteShards
+from couponx.cluster.workers import Workers
 from tests.cases import ATTENTION_SPECS, model_for
 from tests.cluster.support import (
     assert_same_fit,
@@ -118,9 +117,7 @@ def test_what_needs_every_record_says_so(pair, use):
 
 
 def test_the_scheduler_knows_that_shards_are_large(client, pair):
-    sizes = client.nbytes(
-        [shard.key for shard in futures_of(source_of(pair[0]).shards)], summary=False
-    )
+    sizes = client.nbytes([shard.key for shard in source_of(pair[0]).parts.held], summary=False)
     assert sum(sizes.values()) > local_shard(pair[1]).tables.values.nbytes
 
 
@@ -140,31 +137,26 @@ def test_clients_that_cannot_be_used(client, paths):
         cx.cluster.prepare(*paths, client=idle)
 
 
-@pytest.mark.parametrize(("files", "shards"), [(1, 1), (2, 7), (11, 3), (5, 10)])
-def test_a_shuffle_in_several_rounds_keeps_every_row_in_order(monkeypatch, files, shards):
-    monkeypatch.setattr(shuffling, "FAN_OUT", 3)
-    rows = pd.DataFrame({"row": range(110), "shard": [n * n % shards for n in range(110)]})
-    frames = [dask.delayed(part) for part in shuffling.batches(rows, 110 // files)]
-    moved = dask.compute(*shuffling.shuffled(frames, range(shards)), scheduler="sync")
-    assert [list(frame["row"]) for frame in moved] == [
-        list(rows["row"][rows["shard"] == shard]) for shard in range(shards)
-    ]
+def test_a_shuffle_in_several_rounds(client, paths, pair, monkeypatch):
+    monkeypatch.setattr(shuffling, "FAN_OUT", 2)
+    sharded = cx.cluster.prepare(*paths, client=client, shards=5, covariates=["city", "weight"])
+    assert_same_records(sharded, pair[1])
 
 
 def test_a_worker_killed_during_a_fit_changes_nothing(client, paths, monkeypatch):
     sharded = cx.cluster.prepare(*paths, client=client)
     undisturbed = cx.fit(sharded)
-    victim = next(iter(client.who_has(source_of(sharded).shards).values()))[0]
+    victim = next(iter(client.who_has(source_of(sharded).parts.held).values()))[0]
     process = client.run(os.getpid, workers=[victim])[victim]
-    submit, rounds = RemoteShards.submit, []
+    submit, rounds = Workers.on_each, []
 
-    def submit_and_kill(self, task):
-        rounds.append(submit(self, task))
+    def submit_and_kill(self, *task):
+        rounds.append(submit(self, *task))
         if len(rounds) == 6:
             os.kill(process, signal.SIGKILL)
         return rounds[-1]
 
-    monkeypatch.setattr(RemoteShards, "submit", submit_and_kill)
+    monkeypatch.setattr(Workers, "on_each", submit_and_kill)
     assert cx.fit(sharded) == undisturbed
     assert len(rounds) > 6
     assert victim not in client.nthreads()

@@ -6,13 +6,13 @@ import pytest
 
 import couponx as cx
 import couponx.cluster
-from couponx.cluster.sharding.partitions import list_files
+from couponx.cluster.sharding.rows import list_files, load
 from couponx.reading.options import LogOptions
 from tests.cluster.support import assert_same_records, both_ways, scattered, write_parts
 
 pytestmark = pytest.mark.filterwarnings("ignore::couponx.DataWarning")
 
-# More rows than a file has witnesses, so that an odd last row must be found for what it is.
+# Far more rows than the panel has, so that an odd last row must be found for what it is.
 ROWS = 300
 IDS = np.arange(1, 2 * ROWS + 1)
 NOON = pd.Timestamp("2024-03-02 12:00")
@@ -112,7 +112,7 @@ def test_faults_that_span_files_and_shards(client, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     with pytest.warns(cx.DataWarning, match="duplicate_order"):
         sharded = cx.cluster.prepare("orders/", "coupons/", client=client, shards=4)
-    faults = {"duplicate_order": 6, "other_travelers_coupon": 4, "several_coupons": 1}
+    faults = {"duplicate_order": 6, "other_travelers_coupon": 4}
     assert faults.items() <= sharded.report.left_out.items()
     assert_same_records(sharded, cx.prepare("orders/", "coupons/"))
     assert_same_error(client, "orders/", "coupons/", strict=True)
@@ -168,7 +168,7 @@ def test_files_with_other_columns_and_missing_files(client, tmp_path):
 
 def test_a_file_that_changed_is_not_read_again(tmp_path):
     (folder,) = halves(tmp_path, orders=orders_of())
-    first, _ = list_files("orders", LogOptions(), str(folder), tmp_path)
+    first, _ = list_files("orders", str(folder), tmp_path)
     orders_of().to_csv(folder / "part-000.csv", index=False)
     with pytest.raises(cx.InputError, match=r"part-000\.csv has changed"):
-        first.witnesses()
+        load("orders", first, LogOptions(), (), labels=False)

@@ -16,7 +16,7 @@ _UNITS = {"": 0, "k": 1, "m": 2, "g": 3, "t": 4}
 def resolve_budget(memory: float | str | None) -> float:
     """Bytes, from a number, from text such as "4GB", or by default half of what can be had."""
     if memory is None:
-        return min(_installed(), _address_space_left()) / 2
+        return min(installed_memory(), _address_space_left()) / 2
     if not isinstance(memory, str):
         return checks.number("memory", memory, 0, above=True)
     match = re.fullmatch(r"\s*(\d+\.?\d*(?:e\d+)?)\s*([kmgt]?)(i?)b?\s*", memory.lower())
@@ -34,7 +34,8 @@ def shown(size: float) -> str:
 
 
 @functools.cache
-def _installed() -> int:
+def installed_memory() -> int:
+    """The bytes of this machine, or of this process's cgroup if those are fewer."""
     limits = [
         int(word)
         for folder in cgroup_folders()

@@ -11,7 +11,7 @@ from typing import Any, cast
 from couponx.choice_model.model import named_values
 from couponx.choices.preparation import TableLimits
 from couponx.choices.weights import REBALANCE
-from couponx.cluster.batch.launching import JobQueue
+from couponx.cluster.batch.queues import JobQueue
 from couponx.domain.spec import Spec, parse_spec, spec_label
 from couponx.estimation.covariance import COVARIANCES
 from couponx.estimation.estimator import METHODS, FitKeywords

@@ -66,6 +66,10 @@ class Batch:
         return f"<Batch: {', '.join(f'{n:,} {status}' for status, n in sorted(counts.items()))}>"
 
 
+def tables_of(batch: Batch) -> Mapping[str, pd.DataFrame]:
+    return batch._tables
+
+
 def batch_of(
     jobs: Sequence[Job],
     outcomes: Mapping[Job, Outcome],

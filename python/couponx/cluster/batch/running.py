@@ -10,16 +10,16 @@ from distributed import Client
 from couponx.cluster.batch import launching
 from couponx.cluster.batch.jobs import Job, data_digest, digest, jobs_of
 from couponx.cluster.batch.plan import Plan, read_plan
-from couponx.cluster.batch.result import Batch, batch_of
+from couponx.cluster.batch.result import Batch, batch_of, tables_of
 from couponx.cluster.batch.scheduling import Dispatcher
-from couponx.cluster.batch.segments import segments_of
+from couponx.cluster.batch.segments import Segment
 from couponx.cluster.batch.store import Outcome, Store
-from couponx.cluster.workers import checked_client
+from couponx.cluster.batch.study import Study, read_segments, study_of
+from couponx.cluster.workers import ClusterError, Workers, checked_client
 from couponx.support import checks
 from couponx.support.errors import InputError
 from couponx.support.files import PathLike, as_path
 from couponx.support.progress import progress
-from couponx.support.threads import default_threads
 
 
 def run_batch(
@@ -42,37 +42,45 @@ def run_batch(
         out: The folder of results.
         client: A Dask client to use. It is left open.
         scheduler: The address of a running Dask scheduler.
-        workers: Runs on this machine, in so many processes. By default one for each core.
-        wait: Gives up once the cluster has had no worker for this many seconds.
+        workers: Runs on this machine, in so many processes. By default one for each core,
+            and at most one for each gigabyte.
+        wait: Gives up once the cluster has had no working worker for this many seconds.
         dry_run: Only lists the jobs and makes the submission script. No result is written.
+
+    Returns:
+        The results of this run and of earlier ones.
     """
     plan, store = read_plan(jobs), Store(as_path(out))
     patience = checks.number("wait", wait, 0, above=True)
     cluster, script = _cluster(plan, client, scheduler, workers)
     data = data_digest(plan.paths)
     if checks.flag("dry_run", dry_run):
-        segments, report = store.survey(_survey_key(plan, data)) or (segments_of(plan), None)
+        segments, report = store.survey(_survey_key(plan, data)) or (_segments(plan), None)
         listed = list(jobs_of(plan, data, segments))
         return batch_of(listed, _finished(store, listed), report, 0, script)
     with store.claimed(), ExitStack() as stack:
 
         @cache
-        def dispatcher() -> Dispatcher:
+        def study() -> Study:
             """No cluster is started, and no log is read, if nothing is missing."""
-            return Dispatcher.on(stack.enter_context(cluster()), plan, data, patience)
+            return study_of(Workers(stack.enter_context(cluster()), patience), plan, data)
 
-        batch = _run(plan, data, store, dispatcher, script)
+        try:
+            batch = _run(plan, data, store, study, script)
+        except ClusterError as error:
+            resume = "Finished jobs are saved; run the batch again for the rest."
+            raise InputError(f"{error} {resume}") from None
     if batch.report is not None:
         batch.report.warn()
     return batch
 
 
 def _run(
-    plan: Plan, data: str, store: Store, dispatcher: Callable[[], Dispatcher], script: str | None
+    plan: Plan, data: str, store: Store, study: Callable[[], Study], script: str | None
 ) -> Batch:
     key = _survey_key(plan, data)
     if (survey := store.survey(key)) is None:
-        survey = dispatcher().survey()
+        survey = study().segments, study().report
         store.save_survey(key, *survey)
     segments, report = survey
     jobs = list(jobs_of(plan, data, segments))
@@ -80,15 +88,20 @@ def _run(
     if missing := [job for job in jobs if job not in outcomes]:
         store.save_tables({})
         with progress("Running jobs") as show:
-            for job, outcome in dispatcher().run(missing, outcomes):
+            for job, outcome in Dispatcher(plan, study(), outcomes).run(missing):
                 store.save(job, outcome)
                 outcomes[job] = outcome
                 show(len(outcomes) / len(jobs))
     batch = batch_of(jobs, outcomes, report, len(missing), script)
     store.save_tables(
-        {name: t for name, t in batch._tables.items() if name != "draws" or plan.draws}
+        {name: t for name, t in tables_of(batch).items() if name != "draws" or plan.draws}
     )
     return batch
+
+
+def _segments(plan: Plan) -> list[Segment]:
+    with launching.on_this_machine(1, processes=False) as client:
+        return read_segments(Workers(client), plan)[1]
 
 
 def _survey_key(plan: Plan, data: str) -> str:
@@ -113,5 +126,9 @@ def _cluster(
         return partial(launching.at_address, checks.instance("scheduler", scheduler, str)), None
     if workers is None and plan.queue is not None:
         return plan.queue.started, plan.queue.script()
-    count = default_threads() if workers is None else checks.whole("workers", workers, 1, 4096)
+    count = (
+        launching.default_workers()
+        if workers is None
+        else checks.whole("workers", workers, 1, 4096)
+    )
     return partial(launching.on_this_machine, count), None

@@ -1,125 +1,168 @@
 """Handing a batch's jobs to Dask, and taking their outcomes as they come."""
 
-import time
-import uuid
-from collections.abc import Callable, Iterator, Mapping, Sequence
-from dataclasses import dataclass
+from collections import deque
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, replace
 from functools import partial
 from itertools import groupby
-from queue import Empty, SimpleQueue
-from typing import Any
+from typing import Any, TypeAlias
 
-from distributed import Client, KilledWorker
-
+from couponx.choices.shard import Source
 from couponx.cluster.batch import tasks
 from couponx.cluster.batch.jobs import Job
 from couponx.cluster.batch.plan import Plan
 from couponx.cluster.batch.segments import Segment
 from couponx.cluster.batch.store import Outcome
+from couponx.cluster.batch.study import Study, bytes_to_fit
 from couponx.cluster.batch.tasks import Failure
-from couponx.cluster.workers import Pending
+from couponx.cluster.parts import Held
+from couponx.cluster.sharding.choices import Shards
+from couponx.cluster.sharding.preparation import solve
+from couponx.cluster.workers import ClusterError, Fetch, KilledError, Pending, Workers
 from couponx.logs.report import Report
-from couponx.support.errors import InputError
+from couponx.support.memory import resolve_budget
 
-_POLL_SECONDS = 1.0
-_RESUME = "Finished jobs are saved; run the batch again for the rest."
+Outcomes: TypeAlias = Iterator[tuple[Job, Outcome]]
+
+# Segments that are submitted beyond one for each thread, so that workers who join find work.
+_SEGMENTS_AHEAD = 32
+_KILLED = Failure(
+    "each worker that tried it died, even when it ran alone, most likely for lack of memory."
+)
 
 
 @dataclass(frozen=True)
 class Dispatcher:
-    """A cluster on which the logs are read once. `patience` is how long it may have no worker."""
+    """`done` has the outcomes so far, and the caller adds each one that it is given."""
 
-    client: Client
     plan: Plan
-    patience: float
-    study: Pending
+    study: Study
+    done: Mapping[Job, Outcome]
 
-    @classmethod
-    def on(cls, client: Client, plan: Plan, data: str, patience: float) -> "Dispatcher":
-        return cls(client, plan, patience, _submit(client, partial(tasks.read, plan, data)))
+    @property
+    def workers(self) -> Workers:
+        return self.study.records.workers
 
-    def survey(self) -> tuple[list[Segment], Report]:
-        [(_, found)] = self._finished({_submit(self.client, tasks.describe, self.study): None})
-        if isinstance(found, Failure):
-            raise InputError(found.reason)
-        return found[0], found[1]
-
-    def run(
-        self, jobs: Sequence[Job], done: Mapping[Job, Outcome]
-    ) -> Iterator[tuple[Job, Outcome]]:
-        pending: dict[Pending, Job] = {}
-        for rank, (segment, its_jobs) in enumerate(groupby(jobs, lambda job: job.segment)):
-            # Earlier segments go first, so that the workers hold few segments' tables at a time.
-            pending |= self._submit_segment(segment, list(its_jobs), done, -rank)
-        return self._finished(pending)
-
-    def _submit_segment(
-        self, segment: Segment, jobs: list[Job], done: Mapping[Job, Outcome], priority: int
-    ) -> dict[Pending, Job]:
-        plan, submit = self.plan, partial(_submit, self.client, priority=priority)
-        records = submit(partial(tasks.cut, plan, segment), self.study)
-        choices = submit(partial(tasks.prepare, plan), records)
-        futures: dict[Job, Pending] = {}
-        for job in jobs:
-            if job.fit is None:
-                futures[job] = submit(partial(tasks.estimate, plan, job.spec, job.seed), choices)
-                continue
-            draw = partial(tasks.draw, plan, job.draws, job.seed)
-            if job.fit in futures:
-                futures[job] = submit(draw, choices, futures[job.fit])
+    def run(self, jobs: Sequence[Job]) -> Outcomes:
+        """A segment goes to one worker if it fits there, and otherwise stays in its shards."""
+        splittable = len(self.study.records.held) > 1 and self._too_large(None)
+        small, large, suspects = [], [], set()
+        for its_jobs in _by_segment(jobs):
+            spread = splittable and self._too_large(its_jobs[0].segment)
+            (large if spread else small).append(its_jobs)
+        # Dask counts a worker's death against every task that was on it.
+        for job, outcome in self._side_by_side(small):
+            if outcome is _KILLED:
+                suspects.add(job)
             else:
-                futures[job] = submit(partial(draw, whole=done[job.fit]), choices)
-        return {future: job for job, future in futures.items()}
+                yield job, outcome
+        for its_jobs in _by_segment(job for job in jobs if job in suspects):
+            yield from self._alone(its_jobs)
+        for its_jobs in large:
+            yield from self._across_workers(its_jobs)
 
-    def _finished(self, pending: dict[Pending, Any]) -> Iterator[tuple[Any, Any]]:
-        """Empties `pending`, so that the workers can let go of what is finished."""
-        ready: SimpleQueue[Pending] = SimpleQueue()
-        for future in pending:
-            future.add_done_callback(ready.put)
-        while pending:
-            future = self._next(ready)
-            try:
-                outcome = future.result(_POLL_SECONDS * 30)
-            except TimeoutError:
-                # Its worker was lost before the result was fetched, so it is being run again.
-                future.add_done_callback(ready.put)
-                continue
-            except KilledWorker:
-                outcome = Failure("each worker that tried it died, most likely for lack of memory.")
-            except Exception as error:
-                self._require_connection(future)
-                outcome = Failure.of(error)
-            yield pending.pop(future), outcome
-
-    def _next(self, ready: "SimpleQueue[Pending]") -> Pending:
-        last_worker = time.monotonic()
-        while True:
-            try:
-                return ready.get(timeout=_POLL_SECONDS)
-            except Empty:
-                self._require_connection(self.study)
-            if self._has_workers():
-                last_worker = time.monotonic()
-            elif time.monotonic() - last_worker > self.patience:
-                raise InputError(
-                    f"the cluster has had no worker for {self.patience:,g} seconds; see whether "
-                    f"its jobs are queued, failed or out of time, or raise --wait. {_RESUME}"
-                )
-
-    def _has_workers(self) -> bool:
+    def _side_by_side(self, segments: list[list[Job]]) -> Outcomes:
+        waiting = deque(segments)
+        pending: dict[Fetch, Job] = {}
+        most = len(self.workers.slots()) + _SEGMENTS_AHEAD
         try:
-            return bool(self.client.nthreads())
-        except OSError:
-            return False
+            while waiting or pending:
+                while waiting and len({id(job.segment) for job in pending.values()}) < most:
+                    # Earlier segments go first, so that a worker holds few tables at a time.
+                    pending |= self._submit_segment(waiting.popleft(), priority=len(waiting))
+                for fetch in self.workers.wait(pending):
+                    yield pending.pop(fetch), self._outcome(partial(self.workers.fetched, fetch))
+        finally:
+            for fetch in pending:
+                fetch.cancel()
 
-    def _require_connection(self, future: Pending) -> None:
-        if self.client.status != "running" or future.cancelled():
-            raise InputError(f"the Dask scheduler was lost or restarted. {_RESUME}")
+    def _submit_segment(self, jobs: list[Job], priority: int) -> dict[Fetch, Job]:
+        choices = self._prepared(jobs[0].segment, priority)
+        submitted: dict[Job, Pending] = {}
+        for job in jobs:
+            submitted[job] = self._submit_job(job, choices, submitted, priority)
+        return {self.workers.fetch([task]): job for job, task in submitted.items()}
+
+    def _alone(self, jobs: list[Job]) -> Outcomes:
+        """One task at a time on the whole cluster, so that a death is that task's doing."""
+        self._revive()
+        choices = self._prepared(jobs[0].segment)
+        prepared = self._awaited(self._submit(_ready, choices))
+        for job in jobs:
+            if isinstance(prepared, Failure):
+                yield job, prepared
+            else:
+                yield job, self._awaited(self._submit_job(job, choices, {}))
+
+    def _across_workers(self, jobs: list[Job]) -> Outcomes:
+        self._revive()
+        source = tasks.attempt(self._sharded, jobs[0].segment)
+        for job in jobs:
+            whole = () if job.fit is None else (self.done[job.fit],)
+            outcome: Any = tasks.attempt(partial(tasks.estimate, self.plan, job), source, *whole)
+            yield job, outcome
+
+    def _sharded(self, segment: Segment) -> Held[Source]:
+        records, limits = self.study.records, self.plan.limits
+        budget = self.workers.table_budget(len(records.held), limits.memory)
+        pieces = records.map(partial(tasks.cut, self.plan, segment))
+        shards = pieces.map(partial(solve, replace(limits, memory=budget), 1))
+        source = Shards.of(shards, Report(0, 0))
+        tasks.require_records(self.plan, len(source))
+        return Held(source)
+
+    def _prepared(self, segment: Segment, priority: int = 0) -> Pending:
+        memory = self.plan.limits.memory
+        budget = self.workers.table_budget() if memory is None else resolve_budget(memory)
+        pieces = self.study.records.map(partial(tasks.cut, self.plan, segment), priority)
+        prepare = partial(tasks.prepare, self.plan, budget)
+        return self._submit(prepare, *pieces.held, priority=priority)
+
+    def _submit_job(
+        self, job: Job, choices: Pending, submitted: Mapping[Job, Pending], priority: int = 0
+    ) -> Pending:
+        task = partial(tasks.estimate, self.plan, job)
+        if job.fit is None:
+            return self._submit(task, choices, priority=priority)
+        if job.fit in submitted:
+            whole = submitted[job.fit]
+        else:
+            whole = self._submit(partial(_given, self.done[job.fit]), priority=priority)
+        return self._submit(task, choices, whole, priority=priority)
+
+    def _submit(self, task: Callable[..., object], *inputs: Pending, priority: int = 0) -> Pending:
+        return self.workers.submit(partial(tasks.attempt, task), *inputs, priority=priority)
+
+    def _awaited(self, task: Pending) -> Any:
+        return self._outcome(partial(self.workers.results, [task]))
+
+    def _outcome(self, results: Callable[[], list[Any]]) -> Any:
+        try:
+            return results()[0]
+        except KilledError:
+            return _KILLED
+        except ClusterError:
+            raise
+        except Exception as error:
+            return Failure.of(error)
+
+    def _too_large(self, segment: Segment | None) -> bool:
+        needed = sum(self.study.records.gather(partial(bytes_to_fit, self.plan, segment)))
+        return needed > self.workers.table_budget()
+
+    def _revive(self) -> None:
+        """Shards that were being built again may have been blamed for the deaths too."""
+        if blamed := [part for part in self.study.records.held if part.status == "error"]:
+            self.workers.client.retry(blamed)
 
 
-def _submit(
-    client: Client, task: Callable[..., object], *inputs: Pending, priority: int = 0
-) -> Pending:
-    name = getattr(task, "func", task).__name__
-    key = f"{name}-{uuid.uuid4().hex}"
-    return client.submit(partial(tasks.attempt, task), *inputs, key=key, priority=priority)
+def _by_segment(jobs: Iterable[Job]) -> list[list[Job]]:
+    return [list(its_jobs) for _, its_jobs in groupby(jobs, lambda job: job.segment)]
+
+
+def _ready(choices: object) -> None:
+    """Stands for `choices`, which are too large to fetch."""
+
+
+def _given(outcome: Outcome) -> Outcome:
+    return outcome

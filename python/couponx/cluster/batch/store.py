@@ -14,7 +14,7 @@ from couponx.cluster.batch.jobs import Job
 from couponx.cluster.batch.segments import Segment
 from couponx.cluster.batch.tasks import Failure
 from couponx.estimation import fit_file
-from couponx.estimation.result import Fit
+from couponx.estimation.result import Fit, fields_of
 from couponx.logs.report import Report
 from couponx.support.errors import InputError
 from couponx.support.files import check_header, write_csv, write_text
@@ -97,7 +97,7 @@ class Store:
             result.unlink(missing_ok=True)
             return
         if isinstance(outcome, Fit):
-            _write(result, fit_file.as_plain(outcome._fields()) | {"job": about})
+            _write(result, fit_file.as_plain(fields_of(outcome)) | {"job": about})
         else:
             _write(result, {"job": about, "draws": outcome.to_dict("list")})
         failure.unlink(missing_ok=True)

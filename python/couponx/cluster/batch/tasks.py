@@ -1,17 +1,19 @@
-"""What the workers do for a batch."""
+"""The work of a batch's jobs."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import pandas as pd
 
-from couponx.choices.preparation import solve_records
-from couponx.choices.prepared import Choices
-from couponx.choices.shard import Shard
-from couponx.cluster.batch.jobs import data_digest
+from couponx.choices.prepared import ChoiceSource
+from couponx.choices.shard import Source
+from couponx.cluster.batch.jobs import Job
 from couponx.cluster.batch.plan import Plan
-from couponx.cluster.batch.segments import Segment, Study, study_of
-from couponx.cluster.workers import Held
+from couponx.cluster.batch.segments import Segment
+from couponx.cluster.parts import Held, LocalParts
+from couponx.cluster.sharding.choices import Shards
+from couponx.cluster.sharding.preparation import solve
+from couponx.cluster.workers import ClusterError
 from couponx.estimation.estimator import FitKeywords, fit
 from couponx.estimation.resampling import bootstrap_draws
 from couponx.estimation.result import Fit
@@ -38,45 +40,42 @@ def attempt(task: Callable[..., object], *inputs: object) -> object:
             return given
     try:
         return task(*inputs)
+    except ClusterError:
+        raise
     except Exception as error:
         return Failure.of(error)
 
 
-def read(plan: Plan, data: str) -> Held[Study]:
-    study = study_of(plan)
-    if data_digest(plan.paths) != data:
-        raise InputError(
-            "the logs that a worker read differ from those at the start of the batch; run it again "
-            "once they are complete and every worker sees the same files."
-        )
-    return Held(study)
+def cut(plan: Plan, segment: Segment, records: Records) -> Records:
+    return segment.records_in(records, single_coupon=plan.single_coupon)
 
 
-def describe(study: Held[Study]) -> tuple[list[Segment], Report]:
-    return study.value.segments, study.value.report
+def prepare(plan: Plan, budget: float, *pieces: Held[Records]) -> Held[Source]:
+    """A segment's choices on one worker, from its records in each shard."""
+    filled = [piece.value for piece in pieces if len(piece.value)]
+    require_records(plan, count := sum(map(len, filled)))
+    shards = [
+        solve(replace(plan.limits, memory=budget * len(records) / count), 1, records)
+        for records in filled
+    ]
+    if len(shards) == 1:
+        return Held(shards[0])
+    return Held(Shards.of(LocalParts(tuple(shards)), Report(0, 0)))
 
 
-def cut(plan: Plan, segment: Segment, study: Held[Study]) -> Held[Records]:
-    """Apart from `prepare`, so that only a segment's records travel to another worker."""
-    return Held(segment.records_in(study.value.records, single_coupon=plan.single_coupon))
-
-
-def prepare(plan: Plan, records: Held[Records]) -> Held[Shard]:
-    count = len(records.value)
+def require_records(plan: Plan, count: int) -> None:
     if not count:
         coupon = "exactly one coupon" if plan.single_coupon else "a coupon that could be used"
         within = " in a wallet within max_subsets" if plan.limits.max_subsets else ""
         raise InputError(f"the segment has no record: no order in it had {coupon}{within}.")
-    return Held(solve_records(records.value, Report(count, count), plan.limits, 1))
 
 
-def estimate(plan: Plan, spec: str, seed: int, choices: Held[Shard]) -> Fit:
-    return fit(Choices(choices.value), plan.specs[spec], **_options(plan, seed))
-
-
-def draw(plan: Plan, numbers: range, seed: int, choices: Held[Shard], whole: Fit) -> pd.DataFrame:
-    return bootstrap_draws(Choices(choices.value), whole, numbers, _options(plan, seed))
-
-
-def _options(plan: Plan, seed: int) -> FitKeywords:
-    return {**plan.fitting, "seed": seed, "threads": 1}
+def estimate(
+    plan: Plan, job: Job, source: Held[Source], whole: Fit | None = None
+) -> Fit | pd.DataFrame:
+    """The job's fit, or its draws from the fit `whole`."""
+    choices = ChoiceSource(source.value)
+    options: FitKeywords = {**plan.fitting, "seed": job.seed, "threads": 1}
+    if whole is None:
+        return fit(choices, plan.specs[job.spec], **options)
+    return bootstrap_draws(choices, whole, job.draws, options)

@@ -1,80 +1,62 @@
-"""Choices whose records stay on the workers."""
+"""Choices whose records stay in shards."""
 
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass, replace
-from functools import cached_property, partial
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import partial
 from operator import attrgetter
-from typing import NoReturn, TypeVar
-
-import pyarrow as pa
-from distributed import Client
+from typing import TypeVar
 
 from couponx.choices.prepared import ChoiceSource
 from couponx.choices.shard import Shard, Source
-from couponx.cluster.workers import Held, Pending, on_each, results
-from couponx.logs.labels import label_order
-from couponx.logs.report import Example, Report
-from couponx.support.errors import InputError
+from couponx.logs.accounting import merged_by_traveler
+from couponx.logs.report import Report
+from couponx.support.parts import Parts
 
 T = TypeVar("T")
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class RemoteShards(Source):
-    client: Client
-    # Only the shards that have records, and the report of each.
-    shards: tuple[Pending, ...]
-    reports: tuple[Report, ...]
-    other_reports: tuple[Report, ...]
+class Shards(Source):
+    """Each shard reports on its own records, and `rest` on the orders that gave none."""
+
+    parts: Parts[Shard]
+    report: Report
+    rest: Report
+    with_records: int
 
     @classmethod
-    def of(
-        cls, client: Client, shards: Sequence[Pending], other_reports: Sequence[Report]
-    ) -> "RemoteShards":
-        reports = results(client, on_each(client, partial(_on_shard, attrgetter("report")), shards))
+    def of(cls, parts: Parts[Shard], rest: Report) -> "Shards":
+        reports = parts.gather(attrgetter("report"))
         return cls(
-            client,
-            tuple(shard for shard, report in zip(shards, reports, strict=True) if report.records),
-            tuple(report for report in reports if report.records),
-            (*other_reports, *(report for report in reports if not report.records)),
+            parts,
+            Report.merge([rest, merged_by_traveler(reports)]),
+            rest,
+            sum(r.records > 0 for r in reports),
         )
-
-    @cached_property
-    def report(self) -> Report:
-        return merged([*self.reports, *self.other_reports])
 
     def whole_report(self) -> Report:
         return self.report
 
     def gather(self, function: Callable[[Shard], T]) -> list[T]:
-        return results(self.client, self.submit(partial(_on_shard, function)))
+        return [result for found in self.parts.gather(partial(_of, function)) for result in found]
 
-    def map(self, function: Callable[[Shard], Shard]) -> "RemoteShards":
-        shards = self.submit(partial(_changed_shard, function))
-        return self.of(self.client, shards, self.other_reports)
-
-    def submit(self, task: Callable[[Held[Shard]], object]) -> list[Pending]:
-        if self.client.status != "running" or any(shard.cancelled() for shard in self.shards):
-            raise InputError(
-                "the Dask client that held these choices was closed or restarted; prepare them "
-                "again, and fit them while it is open."
-            )
-        return on_each(self.client, task, self.shards)
+    def map(self, function: Callable[[Shard], Shard]) -> "Shards":
+        return self.of(self.parts.map(partial(_changed, function)), self.rest)
 
 
 @dataclass(frozen=True, eq=False, repr=False)
 class ShardedChoices(ChoiceSource):
-    """What `cluster.prepare` gives. `fit`, `compare` and `Model.loglik` take it as it is.
+    """What `cluster.prepare` gives. It stands wherever `Choices` do; see docs/clusters.md.
 
     The workers hold the shards until this object is deleted or its client is closed.
     """
 
-    _source: RemoteShards
+    _source: Shards
 
     @property
     def shards(self) -> int:
         """How many shards have records."""
-        return len(self._source.shards)
+        return self._source.with_records
 
     def __repr__(self) -> str:
         return (
@@ -82,32 +64,10 @@ class ShardedChoices(ChoiceSource):
             f"in {self.shards:,} shard{'s' * (self.shards != 1)}>"
         )
 
-    def __reduce__(self) -> NoReturn:
-        raise InputError(
-            "sharded choices live on their cluster's workers and cannot be pickled; pass the "
-            "paths of the logs, or the fit."
-        )
+
+def _of(function: Callable[[Shard], T], shard: Shard) -> list[T]:
+    return [function(shard)] if len(shard) else []
 
 
-def merged(reports: Sequence[Report]) -> Report:
-    """The report that one machine gives, whose examples are those of the first travelers."""
-    examples: dict[str, list[Example]] = {}
-    for report in reports:
-        for name, rows in report.examples.items():
-            examples.setdefault(name, []).extend(rows)
-    return replace(
-        Report.merge(reports), examples={name: _by_traveler(r) for name, r in examples.items()}
-    )
-
-
-def _by_traveler(rows: list[Example]) -> tuple[Example, ...]:
-    travelers = pa.array([row.get("traveler_id", "") for row in rows], pa.large_string())
-    return tuple(rows[position] for position in label_order(travelers))
-
-
-def _on_shard(function: Callable[[Shard], T], shard: Held[Shard]) -> T:
-    return function(shard.value)
-
-
-def _changed_shard(function: Callable[[Shard], Shard], shard: Held[Shard]) -> Held[Shard]:
-    return Held(function(shard.value))
+def _changed(function: Callable[[Shard], Shard], shard: Shard) -> Shard:
+    return function(shard) if len(shard) else shard

@@ -1,28 +1,25 @@
-"""From logs to sharded choices: the stages of `prepare`, with what they share summed in between."""
+"""From logs to sharded choices."""
 
 from dataclasses import replace
 from functools import partial
+from operator import itemgetter
 from typing import Unpack
 
 from distributed import Client
 
-from couponx.choices.preparation import TableLimits
-from couponx.cluster.sharding import stages
-from couponx.cluster.sharding.choices import RemoteShards, ShardedChoices, merged
-from couponx.cluster.sharding.reading import read_shards
-from couponx.cluster.workers import Pending, checked_client, on_each, results
-from couponx.logs.accounting import with_column_notes
-from couponx.logs.building import Shared
-from couponx.logs.covariates import Levels
-from couponx.logs.profiles import Pool, Span
+from couponx.choices.preparation import TableLimits, solve_records
+from couponx.choices.shard import Shard
+from couponx.cluster.sharding.choices import ShardedChoices, Shards
+from couponx.cluster.sharding.reading import read_parts
+from couponx.cluster.workers import Workers
+from couponx.logs.building import replay_parts
+from couponx.logs.records import Records
 from couponx.logs.report import Report
-from couponx.logs.sorted_logs import DatesOnly
+from couponx.logs.stages import sort_parts
 from couponx.logs.tables import Source
 from couponx.reading.options import LogKeywords, LogOptions
 from couponx.support import checks
-from couponx.support.frozen import FrozenMap
 from couponx.support.limits import MAX_SHARDS
-from couponx.support.memory import resolve_budget
 from couponx.support.threads import resolve_threads
 
 
@@ -47,67 +44,35 @@ def prepare(
         travelers: The same for their profiles.
         client: By default the Dask client that was made last.
         shards: By default a multiple of the workers' threads, with at most a million orders each.
-        memory: The budget for all shards' tables together. By default half of the workers' memory.
+        memory: The budget for all shards' tables together. By default half of what the workers
+            have free.
         threads: For each task. A worker already runs as many tasks at once as it has threads.
         **options: As in `couponx.prepare`, like `max_subsets` and `exact_subsets`.
+
+    Returns:
+        Choices whose records and tables stay on the workers.
     """
     limits = TableLimits(max_subsets, exact_subsets, memory)
     reading = LogOptions.from_keywords(options)
     threads = resolve_threads(1 if threads is None else threads)
     shards = None if shards is None else checks.whole("shards", shards, 1, MAX_SHARDS)
-    client = checked_client(client)
-    sources = {"orders": orders, "coupons": coupons}
-    sources |= {} if travelers is None else {"travelers": travelers}
+    workers = Workers(client)
 
-    # Each stage takes the name of the last, so that the workers can let go of that one's results.
-    outline, parts = read_shards(client, sources, reading, shards)
-    parts, levels = _sorted(client, parts, reading, threads)
-    parts = _replayed(client, parts, levels, reading, threads)
-    report = merged(results(client, on_each(client, stages.report_of, parts)))
-    report.require_matching_logs()
-    if reading.strict:
-        report.require_no_faults()
-    limits = replace(limits, memory=_budget(client, memory) / len(parts))
-    parts = on_each(client, partial(stages.solve, limits, threads), parts)
-    choices = ShardedChoices(
-        RemoteShards.of(client, parts, [with_column_notes(Report(0, 0), outline)])
-    )
+    logs = read_parts(workers, orders, coupons, travelers, reading, shards)
+    limits = replace(limits, memory=workers.table_budget(len(logs.held), memory))
+    # The workers let go of a stage's results once nothing here names them.
+    ordered, shared = sort_parts(logs, reading, threads)
+    del logs
+    replayed, report = replay_parts(ordered, shared, reading, threads)
+    del ordered
+    solved = replayed.map(itemgetter(0)).map(partial(solve, limits, threads))
+    del replayed
+    rest = replace(report, orders=report.orders - report.records, records=0)
+    choices = ShardedChoices(Shards.of(solved, rest))
     choices.report.require_records()
     choices.report.warn()
     return choices
 
 
-def _sorted(
-    client: Client, logs: list[Pending], options: LogOptions, threads: int
-) -> tuple[list[Pending], Levels]:
-    facts = results(client, on_each(client, stages.whole_column_facts, logs))
-    dates_only = DatesOnly(*map(all, zip(*(dates for dates, _ in facts), strict=True)))
-    levels = FrozenMap(
-        (name, tuple(sorted({level for _, found in facts for level in found[name]})))
-        for name in facts[0][1]
-    )
-    strays = _union(client, on_each(client, stages.stray_coupon_ids, logs))
-    elsewhere = _union(client, on_each(client, stages.issued_among, [strays] * len(logs), logs))
-    sort = partial(stages.sort, options, dates_only, threads)
-    return on_each(client, sort, logs, [elsewhere] * len(logs)), levels
-
-
-def _union(client: Client, ids: list[Pending]) -> Pending:
-    return client.submit(stages.union, *ids, pure=False)
-
-
-def _replayed(
-    client: Client, shards: list[Pending], levels: Levels, options: LogOptions, threads: int
-) -> list[Pending]:
-    span = Span.merge(results(client, on_each(client, stages.span_of, shards)))
-    pool = sum(results(client, on_each(client, partial(stages.pool_of, span), shards)), Pool())
-    shared = Shared(span, pool, levels)
-    return on_each(client, partial(stages.replay, options, shared, threads), shards)
-
-
-def _budget(client: Client, memory: float | str | None) -> float:
-    if memory is not None:
-        return resolve_budget(memory)
-    workers = client.scheduler_info(n_workers=-1)["workers"].values()
-    limit = sum(worker["memory_limit"] or 0 for worker in workers)
-    return limit / 2 or resolve_budget(None) * max(len(workers), 1)
+def solve(limits: TableLimits, threads: int, records: Records) -> Shard:
+    return solve_records(records, Report(len(records), len(records)), limits, threads)

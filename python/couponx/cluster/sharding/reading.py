@@ -1,94 +1,140 @@
-"""From the files of the logs to shards of their rows, without any of them reaching the driver."""
+"""From the files of the logs to parsed shards, without any row reaching the driver."""
 
 import math
 import os
-from collections.abc import Mapping
-from dataclasses import dataclass
+import re
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, replace
 from functools import partial
-from itertools import cycle
+from itertools import accumulate, cycle
+from operator import itemgetter
 from pathlib import Path
 
 from dask.base import is_dask_collection
-from dask.delayed import delayed
-from distributed import Client
 
-from couponx.cluster.sharding import stages
-from couponx.cluster.sharding.partitions import Partition, list_files, outline
-from couponx.cluster.sharding.shuffling import FAN_OUT, batches, shuffled
-from couponx.cluster.sharding.witnesses import Witnesses
-from couponx.cluster.workers import Pending, results
-from couponx.logs.tables import Logs, LogTable, Source, join_logs, require_renamed_columns
+from couponx.cluster.parts import RemoteParts
+from couponx.cluster.sharding.panel import Parser
+from couponx.cluster.sharding.rows import NO_TRAVELER, File, extent, list_files, load
+from couponx.cluster.sharding.shuffling import Routing, shuffled
+from couponx.cluster.workers import Pending, Workers
+from couponx.logs.tables import Logs, Source
 from couponx.reading.options import LogOptions
 from couponx.support.errors import InputError
 from couponx.support.files import as_path
 
-# A shard of this size needs about a gigabyte while it is built.
-_ORDERS_IN_A_SHARD = 1_000_000
+PANEL_ORDERS = 5_000
+_MOST_ROUNDS = 8
+# While a shard is built, with a margin for the coupons and the worker's other shards.
+_BYTES_OF_AN_ORDER = 1_000
+_FEWEST_IN_A_SHARD = 10_000
+_MOST_IN_A_SHARD = 1_000_000
+_PARTICULARS = re.compile(r"'.*?'|[\d,]+")
 
 
 @dataclass(frozen=True)
-class _Surveyed:
-    partitions: list[Partition]
-    witnesses: Pending
-    outline: LogTable
+class _Loaded:
+    label: str
+    files: list[Pending]
     rows: int
+    starts: list[int]
 
 
-def read_shards(
-    client: Client, sources: Mapping[str, Source], options: LogOptions, shards: int | None
-) -> tuple[Logs, list[Pending]]:
-    """The logs without their rows, and each shard's logs on a worker.
+def read_parts(
+    workers: Workers,
+    orders: Source,
+    coupons: Source,
+    travelers: Source | None,
+    options: LogOptions,
+    shards: int | None = None,
+    *,
+    shard_orders: int | None = None,
+    kept: Sequence[str] = (),
+    labels: bool = False,
+) -> RemoteParts[Logs]:
+    """What `read_logs` gives, in shards by traveler.
 
-    Every file is read twice: for its witnesses, and then with those of the others.
+    Args:
+        shards: By default as few as fit the workers' memory, and a multiple of their threads.
+        shard_orders: Without `shards`, makes shards of this size whatever the number of threads.
+        kept: Columns of the orders or the travelers to keep as text, under KEPT + their name.
+        labels: As in `read_logs`.
     """
-    tables = [_survey(client, name, source, options) for name, source in sources.items()]
-    orders, coupons, *listed = (table.outline for table in tables)
-    logs = join_logs(orders, coupons, listed[0] if listed else None, options)
-    require_renamed_columns(logs, options)
+    sources = {"orders": orders, "coupons": coupons, "travelers": travelers}
+    loader = partial(load, options=options, labels=labels)
+    tables = {
+        role: _loaded(
+            workers, role, source, partial(loader, kept=() if role == "coupons" else kept)
+        )
+        for role, source in sources.items()
+        if source is not None or role != "travelers"
+    }
+    count = tables["orders"].rows
+    shards = shards or _shard_count(workers, count, shard_orders)
+    panel_top = (2**64 - 1) * PANEL_ORDERS // max(count, PANEL_ORDERS)
+    folders = {role: (table.label, table.starts) for role, table in tables.items()}
+    routing = Routing(shards, panel_top if shards > 1 else NO_TRAVELER)
+    return _agreed(workers, tables, Parser(options, folders, kept, labels, routing))
 
-    slots = _slots(client)
-    if shards is None:
-        shards = len(slots) * max(math.ceil(tables[0].rows / _ORDERS_IN_A_SHARD / len(slots)), 1)
-    frames = [client.compute(_shuffled(table, shards)) for table in tables]
+
+def _agreed(workers: Workers, tables: Mapping[str, _Loaded], parser: Parser) -> RemoteParts[Logs]:
+    """Grows the panel until every shard reads it alike, or fails alike."""
+    for _ in range(_MOST_ROUNDS):
+        routing = parser.routing
+        parsed = RemoteParts(workers, _on_shards(workers, tables, routing, parser.parse))
+        verdicts = parsed.gather(itemgetter(0))
+        errors = sorted((verdict.error for verdict in verdicts if verdict.error), key=_by_place)
+        if len({(v.digest, _PARTICULARS.sub("", v.error)) for v in verdicts}) == 1:
+            if errors:
+                break
+            return parsed.map(itemgetter(1))
+        del parsed
+        deciders = workers.results(_on_shards(workers, tables, routing, parser.decider))
+        added = (*routing.added, *(key for key in deciders if key is not None))
+        parser = replace(parser, routing=replace(routing, added=added))
+    raise InputError(
+        errors[0]
+        if errors
+        else "the shards do not agree on how to read the logs, whose rows are written in several "
+        "ways; give the options that `couponx check` infers from one file, or set shards=1."
+    )
+
+
+def _on_shards(
+    workers: Workers, tables: Mapping[str, _Loaded], routing: Routing, task: Callable[..., object]
+) -> tuple[Pending, ...]:
+    shards = range(routing.shards)
+    moved = [workers.client.compute(shuffled(t.files, routing, shards)) for t in tables.values()]
     # Shards are dealt out evenly. Left to itself, Dask may keep most where the first file was read.
-    assemble = partial(stages.assemble, logs)
-    return logs, [
-        client.submit(assemble, *parts, workers=slot, allow_other_workers=bool(slot), pure=False)
-        for slot, *parts in zip(cycle(slots), *frames)
-    ]
+    return tuple(
+        workers.submit(partial(task, shard), *pieces, workers=slot, allow_other_workers=bool(slot))
+        for shard, slot, *pieces in zip(shards, cycle(workers.slots()), *moved)
+    )
 
 
-def _slots(client: Client) -> list[str | None]:
-    """A worker's address for each of its threads, taking the workers in turn."""
-    threads = client.nthreads()
-    turns = sorted((turn, worker) for worker, count in threads.items() for turn in range(count))
-    return [worker for _, worker in turns] or [None]
-
-
-def _survey(client: Client, name: str, source: Source, options: LogOptions) -> _Surveyed:
-    partitions = _partitions(client, name, source, options)
-    label = str(source) if len(partitions) > 1 else partitions[0].shown_as or name
-    merge = delayed(partial(Witnesses.merge, label))
-    level = [delayed(partition.witnesses)() for partition in partitions]
-    while len(level) > 1:
-        level = [merge(*batch) for batch in batches(level, FAN_OUT)]
-    witnesses = client.compute(level[0])
-    outlined = client.submit(partial(outline, name, options), witnesses, pure=False)
-    return _Surveyed(partitions, witnesses, *results(client, [outlined])[0])
-
-
-def _partitions(client: Client, name: str, source: Source, options: LogOptions) -> list[Partition]:
+def _loaded(
+    workers: Workers, role: str, source: Source, loader: Callable[[str, File], object]
+) -> _Loaded:
     if is_dask_collection(source):
         raise InputError(
-            f"{name} is a Dask collection; write it with to_parquet and give the path."
+            f"{role} is a Dask collection; write it with to_parquet and give the path."
         )
-    if not isinstance(source, str | os.PathLike):
-        return [Partition(name, options, source)]
-    path = os.fsdecode(source)
-    task = partial(list_files, name, options, path and str(as_path(path)), Path.cwd())
-    return list(client.submit(task, pure=False).result())
+    label, files = role, [File(source)]
+    if isinstance(source, str | os.PathLike):
+        label = os.fsdecode(source)
+        listing = partial(list_files, role, label and str(as_path(label)), Path.cwd())
+        [files] = workers.results([workers.submit(listing)])
+    loaded = [workers.submit(partial(loader, role, file)) for file in files]
+    rows, widths = zip(*workers.results(workers.on_each(extent, loaded)), strict=True)
+    return _Loaded(label, loaded, sum(rows), [0, *accumulate(widths[:-1])])
 
 
-def _shuffled(table: _Surveyed, shards: int) -> list[object]:
-    frames = [delayed(partial(part.frame, shards))(table.witnesses) for part in table.partitions]
-    return shuffled(frames, range(shards))
+def _shard_count(workers: Workers, orders: int, shard_orders: int | None) -> int:
+    threads = len(workers.slots())
+    fitting = max(workers.table_budget() / _BYTES_OF_AN_ORDER, _FEWEST_IN_A_SHARD)
+    step = 1 if shard_orders else threads
+    return step * max(math.ceil(orders / min(shard_orders or _MOST_IN_A_SHARD, fitting) / step), 1)
+
+
+def _by_place(error: str) -> str:
+    """Sorts row 9 before row 10."""
+    return re.sub(r"(?<=, row )\d+", lambda number: number[0].zfill(20), error)

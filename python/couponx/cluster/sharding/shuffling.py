@@ -1,52 +1,70 @@
 """Moving rows to their shards, by plain tasks that Dask can run again if a worker is lost."""
 
 from collections.abc import Sequence
+from dataclasses import dataclass
 from functools import partial
 from itertools import pairwise
-from typing import Any, TypeVar
+from typing import Any
 
 import numpy as np
-import pandas as pd
 from dask.delayed import delayed
 
-T = TypeVar("T")
+from couponx.cluster.parts import Held
+from couponx.cluster.sharding.rows import NO_TRAVELER, Keys, Rows
+from couponx.cluster.workers import guarded
+from couponx.support.arrays import Flags
 
-SHARD = "shard"
-# A frame is cut into at most this many pieces at a time. One piece for each file and shard would
+# Rows are cut into at most this many pieces at a time. One piece for each file and shard would
 # be a million tasks for a large log.
 FAN_OUT = 32
 
 
-def shuffled(frames: Sequence[Any], shards: range) -> list[Any]:
-    """A delayed frame for each shard, from delayed frames that have a SHARD column.
+@dataclass(frozen=True)
+class Routing:
+    """Each traveler has one shard. Those of the panel are lent to every other shard too.
 
-    Rows keep their order.
+    The panel is the keys up to `panel_top`, a random sample, and those in `added`.
     """
+
+    shards: int
+    panel_top: int
+    added: tuple[int, ...] = ()
+
+    def in_panel(self, keys: Keys) -> Flags:
+        return (keys <= np.uint64(self.panel_top)) | np.isin(keys, np.array(self.added, np.uint64))
+
+    def belongs(self, keys: Keys, shards: range) -> Flags:
+        shard = keys % np.uint64(self.shards)
+        own: Flags = ((shard >= shards.start) & (shard < shards.stop)) | (keys == NO_TRAVELER)
+        return own
+
+
+def shuffled(pieces: Sequence[Any], routing: Routing, shards: range) -> list[Any]:
+    """For each shard a delayed list with its rows of every file, from delayed lists of rows."""
     if len(shards) == 1:
-        return [delayed(_stacked)(*frames)]
+        return [delayed(guarded(_together))(*pieces)]
     ways = min(len(shards), FAN_OUT)
     bounds = [shards.start + len(shards) * way // ways for way in range(ways + 1)]
-    pieces = [delayed(partial(_cut, bounds), nout=ways)(frame) for frame in frames]
+    ranges = [range(*pair) for pair in pairwise(bounds)]
+    cut = delayed(guarded(partial(_cut, routing, ranges)), nout=ways)
+    cuts = [cut(piece) for piece in pieces]
     finished = []
-    for way, (start, stop) in enumerate(pairwise(bounds)):
-        bound_here = [cut[way] for cut in pieces]
-        if stop - start > 1:
-            bound_here = [delayed(_stacked)(*batch) for batch in batches(bound_here, ways)]
-        finished += shuffled(bound_here, range(start, stop))
+    for way, its_shards in enumerate(ranges):
+        here = [pieces[way] for pieces in cuts]
+        if len(its_shards) > 1:
+            together = delayed(guarded(_together))
+            here = [together(*here[start : start + ways]) for start in range(0, len(here), ways)]
+        finished += shuffled(here, routing, its_shards)
     return finished
 
 
-def batches(items: Sequence[T], size: int) -> list[Sequence[T]]:
-    return [items[start : start + size] for start in range(0, len(items), size)]
+def _cut(routing: Routing, ranges: list[range], files: Held[list[Rows]]) -> list[Held[list[Rows]]]:
+    lent = [(rows, routing.in_panel(rows.keys)) for rows in files.value]
+    return [
+        Held([rows.keeping(panel | routing.belongs(rows.keys, shards)) for rows, panel in lent])
+        for shards in ranges
+    ]
 
 
-def _cut(bounds: list[int], frame: pd.DataFrame) -> list[pd.DataFrame]:
-    way = np.repeat(np.arange(len(bounds) - 1, dtype=np.uint8), np.diff(bounds))
-    ways = way[frame[SHARD].to_numpy() - bounds[0]]
-    # An index would cost each piece another column.
-    pieces = (frame.take(np.flatnonzero(ways == n)) for n in range(len(bounds) - 1))
-    return [piece.reset_index(drop=True) for piece in pieces]
-
-
-def _stacked(*frames: pd.DataFrame) -> pd.DataFrame:
-    return pd.concat(frames, ignore_index=True)
+def _together(*pieces: Held[list[Rows]]) -> Held[list[Rows]]:
+    return Held([rows for piece in pieces for rows in piece.value])

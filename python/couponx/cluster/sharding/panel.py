@@ -1,0 +1,139 @@
+"""Parsing one shard as the whole logs would be parsed, without knowing how the reader decides.
+
+The reader decides some things for a whole column, such as the order of day and month. So every
+shard is parsed together with one panel of travelers, and says what became of the panel. Where
+shards differ, bisection finds a traveler who makes the difference, and that one joins the panel.
+"""
+
+import hashlib
+from bisect import bisect_left
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, fields, replace
+
+import numpy as np
+import pandas as pd
+from pandas.arrays import ArrowExtensionArray
+
+from couponx.cluster.parts import Held
+from couponx.cluster.sharding.rows import NO_TRAVELER, Keys, Rows, keys_of, stacked
+from couponx.cluster.sharding.shuffling import Routing
+from couponx.logs.tables import Logs, LogTable, arrow, read_logs
+from couponx.reading.options import LogOptions
+from couponx.support.arrays import Flags
+from couponx.support.errors import InputError
+
+# Sets apart a column that is kept as text, for a batch's segments.
+KEPT = "kept:"
+
+
+@dataclass(frozen=True)
+class Verdict:
+    """A digest of the parsed panel and of every decision, or else the reader's error."""
+
+    digest: str = ""
+    error: str = ""
+
+
+@dataclass(frozen=True)
+class Parser:
+    """Its methods run on a worker, with a shard's rows of each table.
+
+    Attributes:
+        folders: For each table, its name in messages and the first row number of each file.
+        kept: The columns of the orders or the travelers to keep as text.
+        labels: As in `read_logs`.
+    """
+
+    options: LogOptions
+    folders: Mapping[str, tuple[str, Sequence[int]]]
+    kept: Sequence[str]
+    labels: bool
+    routing: Routing
+
+    def parse(self, shard: int, *pieces: Held[list[Rows]]) -> Held[tuple[Verdict, Logs | None]]:
+        tables = self._stacked(pieces)
+        verdict, logs = self._parsed(tables)
+        return Held((verdict, logs and self._own(shard, logs, tables)))
+
+    def decider(self, shard: int, *pieces: Held[list[Rows]]) -> int | None:
+        """The key of a traveler with whom the panel is read in another way than it is alone."""
+        tables = self._stacked(pieces)
+        keys = np.unique(np.concatenate([rows.keys for rows in tables.values()]))
+        keys = keys[~self.routing.in_panel(keys)]
+
+        def verdict_up_to(key: int) -> Verdict:
+            some = {
+                role: rows.keeping(self.routing.in_panel(rows.keys) | (rows.keys <= key))
+                for role, rows in tables.items()
+            }
+            return self._parsed(some)[0]
+
+        alone = verdict_up_to(NO_TRAVELER)
+        if self._parsed(tables)[0] == alone:
+            return None
+        return int(keys[bisect_left(keys, True, key=lambda key: verdict_up_to(key) != alone)])
+
+    def _stacked(self, pieces: Sequence[Held[list[Rows]]]) -> dict[str, Rows]:
+        folders = zip(self.folders.items(), pieces, strict=True)
+        return {role: stacked(files.value, *folder) for (role, folder), files in folders}
+
+    def _parsed(self, tables: Mapping[str, Rows]) -> tuple[Verdict, Logs | None]:
+        sources = {role: rows.table for role, rows in tables.items()}
+        try:
+            logs = read_logs(**sources, options=self.options, threads=1, labels=self.labels)
+        except InputError as error:
+            return Verdict(error=str(error)), None
+        panel = _narrowed(logs, tables, self.routing.in_panel)
+        return Verdict(digest=hashlib.sha256(_described(panel).encode()).hexdigest()), logs
+
+    def _own(self, shard: int, logs: Logs, tables: Mapping[str, Rows]) -> Logs:
+        if self.routing.shards > 1:
+            for role, rows in tables.items():
+                _require_routed(getattr(logs, role), rows, role)
+            its_range = range(shard, shard + 1)
+            logs = _narrowed(logs, tables, lambda keys: self.routing.belongs(keys, its_range))
+            logs = replace(logs, counts_public=shard == 0)
+        for role, rows in tables.items():
+            table = getattr(logs, role)
+            positions = np.searchsorted(rows.table.rows, table.frame["row"])
+            # Words such as NA name places too, so only an empty cell is without a label.
+            texts = {
+                KEPT + name: ArrowExtensionArray(column.text(blanks=("",)).take(positions))
+                for name, column in rows.table.extras.items()
+                if name in self.kept and role != "coupons"
+            }
+            logs = replace(logs, **{role: replace(table, frame=table.frame.assign(**texts))})
+        return logs
+
+
+def _narrowed(logs: Logs, tables: Mapping[str, Rows], keep: Callable[[Keys], Flags]) -> Logs:
+    changed = {}
+    for role, rows in tables.items():
+        table, kept = getattr(logs, role), rows.table.rows[keep(rows.keys)]
+        frames = {
+            name: frame[np.isin(frame["row"], kept)].reset_index(drop=True)
+            for name, frame in vars(table).items()
+            if isinstance(frame, pd.DataFrame)
+        }
+        changed[role] = replace(table, **frames)
+    return replace(logs, **changed)
+
+
+def _described(value: object) -> str:
+    if isinstance(value, Logs | LogTable):
+        return str([_described(getattr(value, part.name)) for part in fields(value)])
+    if isinstance(value, pd.DataFrame):
+        return f"{value.dtypes.to_dict()} {pd.util.hash_pandas_object(value).sum()}"
+    return repr(value)
+
+
+def _require_routed(table: LogTable, rows: Rows, role: str) -> None:
+    """Rows went to their shards before the reader had settled who their travelers are."""
+    sent = rows.keys[np.searchsorted(rows.table.rows, table.frame["row"])]
+    read = keys_of(arrow(table.frame["traveler_id"]))
+    astray = (read != sent) & ((read != NO_TRAVELER) | (role == "coupons"))
+    for row in table.frame["row"][astray][:1]:
+        raise InputError(
+            f"{table.origin.place(row)}: this traveler_id is taken for one that is written "
+            "otherwise, which shards cannot follow; write each id one way, or set shards=1."
+        )

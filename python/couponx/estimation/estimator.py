@@ -9,7 +9,7 @@ import pandas as pd
 
 from couponx.choice_model.likelihood import Likelihood
 from couponx.choice_model.model import Model, check_names, named_values
-from couponx.choices.prepared import ChoiceSource
+from couponx.choices.prepared import ChoiceSource, source_of
 from couponx.choices.weights import Weights, weight_type_of, weighted
 from couponx.domain.spec import Spec
 from couponx.estimation import diagnostics, newton
@@ -22,6 +22,7 @@ from couponx.estimation.problem import Problem, encode
 from couponx.estimation.result import Fit
 from couponx.estimation.search import search, starting_values
 from couponx.estimation.uncertainty import Uncertainty, usable_covariance
+from couponx.logs.report import require_choices
 from couponx.support import checks
 from couponx.support.errors import InputError
 from couponx.support.progress import progress
@@ -94,6 +95,7 @@ def fit(
     rng = np.random.default_rng(checks.whole("seed", seed, 0, np.inf))
     adam = Adam(learning_rate, batch_size, epochs)
 
+    require_choices(source_of(choices).whole_report())
     source = weighted(choices, weights)
     weight_type = weight_type_of(source, weights, weight_type)
     parameters, reference_levels = encode(source, spec)
@@ -147,6 +149,7 @@ def _result(
     at_bound = [name for name in problem.fixed if name not in asked.fixed]
     errors = dict(zip(parameters.names, uncertainty.errors.tolist(), strict=True))
     warnings = [
+        *problem.likelihood.source.whole_report().warnings,
         *diagnostics.about_data(totals, covariance),
         *about_covariance,
         *diagnostics.about_search(solutions, method),

@@ -1,21 +1,23 @@
 """From logs and arms to what each arm added. No model is involved."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Unpack
 
 import numpy as np
 import pandas as pd
 
-from couponx.logs.building import build_records
-from couponx.logs.screening import Screened, screen
-from couponx.logs.sorted_logs import SortedLogs, sort_logs
+from couponx.logs.building import replay_parts
+from couponx.logs.screening import Screened
+from couponx.logs.sorted_logs import SortedLogs
+from couponx.logs.stages import sort_whole
 from couponx.logs.tables import Source, read_logs
 from couponx.reading.options import LogKeywords, LogOptions
 from couponx.reading.zones import DAY
 from couponx.support import checks, limits
 from couponx.support.arrays import Floats
 from couponx.support.errors import InputError
+from couponx.support.parts import Whole
 from couponx.support.printing import counted
 from couponx.support.shares import check_level
 from couponx.support.threads import resolve_threads
@@ -60,11 +62,15 @@ def analyze_trial(
     level, adjust = check_level(level), checks.flag("adjust", adjust)
     threads, reading = resolve_threads(threads), LogOptions.from_keywords(options)
     read = read_logs(orders, coupons, None, reading, threads=threads)
-    logs = sort_logs(read, threads=threads)
+    whole, shared = sort_whole(read, reading, threads)
+    logs, screened = whole.logs, whole.screened
     assigned = read_arms(arms, logs, reading, control)
-    build_records(read, reading, threads=threads)[1].warn()
-    screened = screen(logs, reading)
-    return analyze(logs, screened, assigned, days=days, level=level, adjust=adjust, threads=threads)
+    report = replay_parts(Whole(whole), shared, reading, threads)[1]
+    trial = analyze(
+        logs, screened, assigned, days=days, level=level, adjust=adjust, threads=threads
+    )
+    report.warn()
+    return replace(trial, warnings=(*trial.warnings, *report.warnings))
 
 
 def analyze(

@@ -55,7 +55,7 @@ class Difference:
         form = np.outer(self.estimate, self.estimate) - square * self.covariance
         a, b, c = form[below, below], form[above, below], form[above, above]
         gain = self.estimate[below]
-        ratio = float(self.estimate[above] / gain) if gain > 0 else math.inf
+        ratio = float(self.estimate[above]) / float(gain) if gain > 0 else math.inf
         root = math.sqrt(max(b * b - a * c, 0))
         if a > 0:
             return (ratio, (b - root) / a, (b + root) / a) if gain > 0 else (ratio,) * 3

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from couponx.logs.replay import replay
+from couponx.logs.replay import replay_orders
 from couponx.logs.screening import Screened
 from couponx.logs.sorted_logs import SortedLogs
 from couponx.support.arrays import Floats, Ints
@@ -20,9 +20,7 @@ def order_discounts(logs: SortedLogs, screened: Screened, threads: int) -> Float
         np.append(term, np.nan)[coupon] for term in (coupons.face_value, coupons.percent)
     )
     each = np.fmin(cap, orders.fare[row] * percent / 100)
-    # An order's first row answers for all of its rows.
-    first = np.flatnonzero(~orders.continues)[np.cumsum(~orders.continues) - 1]
-    by_terms = np.minimum(np.bincount(first[row], each, len(first)), np.maximum(orders.fare, 0))
+    by_terms = np.minimum(np.bincount(row, each, len(orders.fare)), np.maximum(orders.fare, 0))
     if "payment" not in frame:
         return np.asarray(by_terms)
     shortfall = orders.fare - frame["payment"].to_numpy()[orders.position]
@@ -39,18 +37,7 @@ def spent_coupons(logs: SortedLogs, screened: Screened, threads: int) -> Ints:
 
     A coupon that was honoured against its rules cost money too, so any with its id stands in.
     """
-    orders = logs.orders
-    claimed = replay(
-        logs,
-        traveler=orders.traveler,
-        instant=orders.instant,
-        day=orders.day,
-        fare=orders.fare,
-        wanted=np.zeros(len(orders.fare), dtype=np.bool_),
-        first_claim=screened.first_claim,
-        claims=screened.claims,
-        threads=threads,
-    )["claimed"]
+    claimed = replay_orders(logs, screened, threads=threads)["claimed"]
     with_id = np.full(len(logs.coupon_ids) + 1, -1)
     np.maximum.at(with_id, logs.coupons.code, np.arange(len(logs.coupons.code)))
     return np.where(claimed >= 0, claimed, with_id[screened.claims])

@@ -5,8 +5,7 @@ import pandas as pd
 import pyarrow.compute as pc
 
 from couponx.logs.labels import positions_in
-from couponx.logs.screening import screen
-from couponx.logs.sorted_logs import sort_logs
+from couponx.logs.stages import sort_whole
 from couponx.logs.tables import Source, read_logs
 from couponx.reading.ids import ids
 from couponx.reading.numbers import numbers
@@ -47,13 +46,13 @@ def split_saved_plan(
     served, extra = flags(pc.is_valid(offers)), numbers(columns["extra_trips"], ".")
     columns["extra_trips"].require(np.isfinite(extra) | ~served, "give the expected extra trips")
 
-    logs = sort_logs(read_logs(orders, coupons, None, options, threads=threads), threads=threads)
-    ledger = Ledger.of(logs, screen(logs, options), threads)
+    whole, _ = sort_whole(read_logs(orders, coupons, None, options), options, threads)
+    ledger = Ledger.of(whole.logs, whole.screened, threads)
     after = (ledger.clock.max() // DAY + 1) * DAY
     start = np.datetime64(int(after), "us") if start is None else start
     arms = split(pd.Series(offers.to_pylist(), index, dtype=object), holdout, seed, start)
 
-    travelers = positions_in(labels, logs.traveler_ids)[served]
+    travelers = positions_in(labels, whole.logs.traveler_ids)[served]
     logged = min(days, int(after // DAY - ledger.clock.min() // DAY))
     windows = np.full(len(travelers), after - logged * DAY)
     trips = Outcomes.of(ledger, travelers, windows, logged).during[:, TRIPS]

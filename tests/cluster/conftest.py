@@ -21,6 +21,14 @@ def small_panel():
         yield
 
 
+@pytest.fixture
+def folder(logs, tmp_path, monkeypatch):
+    """The working folder, with the logs in it."""
+    logs.save(tmp_path)
+    monkeypatch.chdir(tmp_path)
+    return tmp_path
+
+
 @pytest.fixture(scope="package")
 def logs():
     """Synthetic logs of half a year, in which each order has a city."""

@@ -29,6 +29,11 @@ def scattered(frame, files, seed=0):
     return [frame[file == number].sample(frac=1, random_state=seed) for number in range(files)]
 
 
+def settings(**changes):
+    logs = {"orders": "orders.csv", "coupons": "coupons.csv"}
+    return {"logs": logs, "segments": {"by": "city"}} | changes
+
+
 def both_ways(client, *paths, shards=3, **options):
     sharded = cx.cluster.prepare(*paths, client=client, shards=shards, **options)
     return sharded, cx.prepare(*paths, **options)

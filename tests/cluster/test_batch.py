@@ -17,24 +17,16 @@ from distributed import get_task_stream
 import couponx as cx
 from couponx.cli import main
 from couponx.cluster import run_batch
+from couponx.cluster.batch import study
+from couponx.cluster.batch.scheduling import Dispatcher
 from couponx.cluster.batch.store import Store
 from couponx.domain.spec import parse_spec
-from tests.cluster.support import assert_same_fit, wait_until
+from tests.cluster.support import assert_same_fit, settings, wait_until
 
 LOGS = '[logs]\norders = "orders.csv"\ncoupons = "coupons.csv"\n'
 SAMPLE = Path(__file__).parents[1] / "samples" / "batch-v1"
 
-
-@pytest.fixture(autouse=True)
-def folder(logs, tmp_path, monkeypatch):
-    logs.save(tmp_path)
-    monkeypatch.chdir(tmp_path)
-    return tmp_path
-
-
-def settings(**changes):
-    logs = {"orders": "orders.csv", "coupons": "coupons.csv"}
-    return {"logs": logs, "segments": {"by": "city"}} | changes
+pytestmark = pytest.mark.usefixtures("folder")
 
 
 def saved(folder):
@@ -72,7 +64,25 @@ def test_a_segment_is_a_subset_of_the_whole_logs(client, logs):
     pd.testing.assert_frame_equal(written, pickle.loads(pickle.dumps(batch)).estimates)
 
 
-def test_calendar_periods_and_a_column_of_the_travelers(client, logs):
+@pytest.mark.parametrize("fits_on_a_worker", [True, False])
+def test_logs_in_shards_give_the_same_batch(client, monkeypatch, fits_on_a_worker):
+    jobs = settings(specs="extra", segments={"by": "city"}, draws=2)
+    jobs["logs"] |= {"max_subsets": 32, "memory": "1GB"}
+    whole = run_batch(jobs, "whole", client=client)
+    monkeypatch.setattr(study, "SHARD_ORDERS", whole.report.orders // 2 + 1)
+    if not fits_on_a_worker:
+        monkeypatch.setattr(Dispatcher, "_too_large", lambda self, segment: True)
+    with get_task_stream(client) as stream:
+        sharded = run_batch(jobs, "sharded", client=client)
+    done = Counter(task["key"].partition("-")[0] for task in stream.data)
+    assert (done["parse"], done["prepare"]) == (2, 3 * fits_on_a_worker)
+    assert sharded.report == whole.report
+    assert not sharded.failures
+    pd.testing.assert_frame_equal(sharded.estimates, whole.estimates, rtol=1e-6)
+
+
+def test_calendar_periods_and_a_column_of_the_travelers(client, logs, monkeypatch):
+    monkeypatch.setattr(study, "SHARD_ORDERS", len(logs.orders) // 2 + 1)
     logs.travelers.assign(tier=logs.travelers["traveler_id"] % 2).to_csv("tiers.csv", index=False)
     jobs = settings(
         specs="unaware+covariate:city",
@@ -188,13 +198,17 @@ def is_alive(process):
     return False
 
 
-def test_results_of_format_1_are_taken_up(folder):
+def test_results_of_format_1_are_taken_up(client):
     shutil.copytree(SAMPLE, "sample")
     batch = run_batch("sample/jobs.toml", "sample/results")
     assert batch.ran == 0
     for name in ("estimates", "draws"):
         expected = pd.read_csv(SAMPLE / "results" / f"{name}.csv")
         pd.testing.assert_frame_equal(getattr(batch, name)[expected.columns], expected)
+    min(Path("sample/results/fits").iterdir()).unlink()
+    resumed = run_batch("sample/jobs.toml", "sample/results", client=client)
+    assert resumed.ran == 1
+    pd.testing.assert_frame_equal(resumed.estimates, batch.estimates, rtol=1e-6)
     header = Path("sample/results/batch.json")
     header.write_text(json.dumps(json.loads(header.read_text()) | {"version": 2}))
     with pytest.raises(cx.InputError, match="upgrade couponx"):

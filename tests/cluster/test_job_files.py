@@ -1,25 +1,23 @@
 """Checking a file of jobs, dry runs, and the path through a job queue."""
 
+import datetime
 import os
 import subprocess
 import sys
 from pathlib import Path
 
+import dask
 import pytest
 
 import couponx as cx
 from couponx.cli import main
 from couponx.cluster import run_batch
+from couponx.cluster.batch.queues import JobQueue
 
 LOGS = '[logs]\norders = "orders.csv"\ncoupons = "coupons.csv"\n'
 QUEUE = '[cluster]\nkind = "slurm"\ncores = 1\nmemory = "2GB"\n'
 
-
-@pytest.fixture(autouse=True)
-def folder(logs, tmp_path, monkeypatch):
-    logs.save(tmp_path)
-    monkeypatch.chdir(tmp_path)
-    return tmp_path
+pytestmark = pytest.mark.usefixtures("folder")
 
 
 @pytest.mark.parametrize(
@@ -68,6 +66,39 @@ def test_a_dry_run_shows_the_jobs_and_the_script(capsys, kind, directive):
     assert not Path("out").exists()
 
 
+def script_of(site, **section):
+    section = {"kind": "slurm", "cores": 4, "memory": "8GiB"} | section
+    with dask.config.set({f"jobqueue.{section['kind']}.{name}": v for name, v in site.items()}):
+        return JobQueue.of(section).script()
+
+
+@pytest.mark.parametrize(
+    ("site", "section", "present", "absent"),
+    [
+        ({"interface": "ib0"}, {}, ["--interface ib0"], ["--host"]),
+        ({"worker-extra-args": ["--lifetime", "50m"]}, {}, ["--lifetime 50m --host"], []),
+        ({"worker-extra-args": ["--interface", "ib1"]}, {}, ["--interface ib1"], ["--host"]),
+        ({"scheduler-options": {"interface": "eth0"}}, {}, [], ["--host"]),
+        ({}, {"scheduler_options": {"host": "login1"}, "silence_logs": "error"}, [], ["--host"]),
+        ({"cores": 2, "memory": "2GiB"}, {"cores": None, "memory": None}, ["--nworkers 2"], []),
+        ({}, {"kind": "sge"}, ["#$ -pe smp 4", "#$ -l mem_free=2048M"], []),
+        (
+            {"job-extra-directives": ["-pe threads 4"]},
+            {"kind": "sge", "resource_spec": "h_vmem=3G"},
+            ["#$ -pe threads 4", "#$ -l h_vmem=3G"],
+            ["smp", "mem_free"],
+        ),
+        ({}, {"kind": "lsf", "walltime": "01:59:30"}, ["#BSUB -W 02:00\n"], []),
+        ({}, {"kind": "lsf", "walltime": datetime.time(1, 30)}, ["#BSUB -W 01:30\n"], []),
+        ({"walltime": "1-02:00:00"}, {"kind": "lsf"}, ["#BSUB -W 26:00\n"], []),
+        ({}, {"kind": "lsf", "walltime": "04:30"}, ["#BSUB -W 04:30\n"], []),
+    ],
+)
+def test_scripts_suit_the_site_and_the_queue(site, section, present, absent):
+    script = script_of(site, **section)
+    assert [text for text in present + absent if text in script] == present
+
+
 @pytest.fixture
 def sbatch(folder, monkeypatch):
     """Puts stand-ins for Slurm's commands first on the path."""
@@ -99,6 +130,14 @@ def test_a_queue_that_gives_no_worker_is_an_error(sbatch, script, message):
     sbatch(script)
     with pytest.raises(cx.InputError, match=message):
         run_batch("jobs.toml", "out", wait=0.5)
+
+
+def test_scheduler_options_reach_the_scheduler(sbatch):
+    sbatch("echo 7")
+    options = {"host": "127.0.0.1", "allowed-failures": 7}
+    queue = {"kind": "slurm", "cores": 1, "memory": "1GB", "scheduler_options": options}
+    with JobQueue.of(queue).started() as client:
+        assert client.cluster.scheduler.allowed_failures == 7
 
 
 def test_one_place_to_run(client):

@@ -11,8 +11,8 @@ from collections.abc import Callable, Collection, Sequence
 from functools import partial
 from typing import Any, TypeAlias
 
-import cloudpickle
 from distributed import Client, Future, KilledWorker, default_client
+from distributed.protocol.pickle import dumps
 
 from couponx._core import __version__
 from couponx.support.errors import InputError
@@ -93,7 +93,8 @@ class Workers:
             except Exception as error:
                 return error
 
-        return asyncio.run_coroutine_threadsafe(gathered(), self.client.loop.asyncio_loop)
+        loop: Any = self.client.loop
+        return asyncio.run_coroutine_threadsafe(gathered(), loop.asyncio_loop)
 
     def fetched(self, fetch: Fetch) -> list[Any]:
         outcome = concurrent.futures.CancelledError() if fetch.cancelled() else fetch.result()
@@ -184,7 +185,7 @@ def guarded(task: Callable[..., object]) -> Callable[..., object]:
 
     A worker that cannot unpickle a task dies, and its nanny with it.
     """
-    packed, version = cloudpickle.dumps(task), __version__
+    packed, version = dumps(task), __version__
 
     # A nested function is pickled by value. This one must use no other name from couponx.
     def run(*inputs: object) -> object:

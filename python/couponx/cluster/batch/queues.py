@@ -36,7 +36,11 @@ class JobQueue:
 
     @classmethod
     def of(cls, section: Mapping[str, Any]) -> "JobQueue":
-        given = {str(name).replace("-", "_"): value for name, value in section.items()}
+        given = {
+            str(name).replace("-", "_"): value
+            for name, value in section.items()
+            if value is not None
+        }
         kind = checks.one_of("[cluster] kind", given.pop("kind", None), _QUEUES)
         jobs = checks.whole("[cluster] jobs", given.pop("jobs", 1), 1, 100_000)
         return cls(kind, jobs, given)
@@ -94,7 +98,7 @@ class JobQueue:
                 arguments += ["--host", LOOPBACK]
         if not any("dashboard" in argument for argument in arguments):
             arguments.append("--no-dashboard")
-        ours = {"worker_extra_args": arguments, "scheduler_options": scheduler}
+        ours: dict[str, Any] = {"worker_extra_args": arguments, "scheduler_options": scheduler}
         if self.kind == "sge":
             ours |= self._sge_resources(cores, memory)
         if self.kind == "lsf":

@@ -4,7 +4,8 @@ from collections import deque
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
-from itertools import groupby
+from itertools import compress, groupby
+from operator import not_
 from typing import Any, TypeAlias
 
 from couponx.choices.shard import Source
@@ -46,22 +47,21 @@ class Dispatcher:
     def run(self, jobs: Sequence[Job]) -> Outcomes:
         """A segment goes to one worker if it fits there, and otherwise stays in its shards."""
         splittable = len(self.study.records.held) > 1 and self._too_large(None)
-        small, large, suspects = [], [], set()
-        for its_jobs in _by_segment(jobs):
-            spread = splittable and self._too_large(its_jobs[0].segment)
-            (large if spread else small).append(its_jobs)
+        segments = _by_segment(jobs)
+        large = [splittable and self._too_large(its_jobs[0].segment) for its_jobs in segments]
+        suspects = set()
         # Dask counts a worker's death against every task that was on it.
-        for job, outcome in self._side_by_side(small):
+        for job, outcome in self._side_by_side(compress(segments, map(not_, large))):
             if outcome is _KILLED:
                 suspects.add(job)
             else:
                 yield job, outcome
         for its_jobs in _by_segment(job for job in jobs if job in suspects):
             yield from self._alone(its_jobs)
-        for its_jobs in large:
+        for its_jobs in compress(segments, large):
             yield from self._across_workers(its_jobs)
 
-    def _side_by_side(self, segments: list[list[Job]]) -> Outcomes:
+    def _side_by_side(self, segments: Iterable[list[Job]]) -> Outcomes:
         waiting = deque(segments)
         pending: dict[Fetch, Job] = {}
         most = len(self.workers.slots()) + _SEGMENTS_AHEAD
@@ -92,6 +92,7 @@ class Dispatcher:
             if isinstance(prepared, Failure):
                 yield job, prepared
             else:
+                self._revive()
                 yield job, self._awaited(self._submit_job(job, choices, {}))
 
     def _across_workers(self, jobs: list[Job]) -> Outcomes:

@@ -37,11 +37,20 @@ class Study:
 
 
 def read_segments(workers: Workers, plan: Plan) -> tuple[Parts[Logs], list[Segment]]:
-    paths = [plan.paths.get(role) for role in ("orders", "coupons", "travelers")]
+    orders, coupons, travelers = (
+        plan.paths.get(role) for role in ("orders", "coupons", "travelers")
+    )
     # Adam draws each of its batches from all records.
     shards = 1 if plan.fitting.get("method") == "adam" else None
     logs = read_parts(
-        workers, *paths, plan.reading, shards, shard_orders=SHARD_ORDERS, kept=plan.by
+        workers,
+        orders,
+        coupons,
+        travelers,
+        plan.reading,
+        shards,
+        shard_orders=SHARD_ORDERS,
+        kept=plan.by,
     )
     return segmented(plan, logs)
 

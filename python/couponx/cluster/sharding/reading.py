@@ -9,6 +9,7 @@ from functools import partial
 from itertools import accumulate, cycle
 from operator import itemgetter
 from pathlib import Path
+from typing import Any
 
 from dask.base import is_dask_collection
 
@@ -80,7 +81,7 @@ def _agreed(workers: Workers, tables: Mapping[str, _Loaded], parser: Parser) -> 
     """Grows the panel until every shard reads it alike, or fails alike."""
     for _ in range(_MOST_ROUNDS):
         routing = parser.routing
-        parsed = RemoteParts(workers, _on_shards(workers, tables, routing, parser.parse))
+        parsed = RemoteParts[Any](workers, _on_shards(workers, tables, routing, parser.parse))
         verdicts = parsed.gather(itemgetter(0))
         errors = sorted((verdict.error for verdict in verdicts if verdict.error), key=_by_place)
         if len({(v.digest, _PARTICULARS.sub("", v.error)) for v in verdicts}) == 1:

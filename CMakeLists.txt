@@ -1,6 +1,8 @@
 cmake_minimum_required(VERSION 3.20...4.0)
 project(couponx VERSION ${SKBUILD_PROJECT_VERSION} LANGUAGES CXX)
 
+option(COUPONX_MODULE "Build the Python module" ON)
+option(COUPONX_TESTS "Build the core's own tests, which need doctest" OFF)
 set(COUPONX_SANITIZE "" CACHE STRING "Sanitizers to build with, such as address,undefined")
 
 set(CMAKE_CXX_STANDARD 20)
@@ -12,12 +14,15 @@ set(CMAKE_POSITION_INDEPENDENT_CODE ON)
 # Link-time optimisation could move wide instructions into baseline code.
 set(CMAKE_INTERPROCEDURAL_OPTIMIZATION OFF)
 
-find_package(Python REQUIRED COMPONENTS Interpreter Development.Module)
-find_package(pybind11 CONFIG REQUIRED)
+if(COUPONX_MODULE)
+  find_package(Python REQUIRED COMPONENTS Interpreter Development.Module)
+  find_package(pybind11 CONFIG REQUIRED)
+endif()
 find_package(Threads REQUIRED)
 
 find_package(xsimd 14.1 CONFIG QUIET)
 if(NOT xsimd_FOUND)
+  find_program(Python_EXECUTABLE python3 REQUIRED)
   execute_process(
     COMMAND "${Python_EXECUTABLE}" -c
             "import importlib.util as u; print(u.find_spec('pythran').submodule_search_locations[0])"
@@ -37,37 +42,58 @@ if(COUPONX_SANITIZE)
                      -fno-sanitize=null,alignment,object-size,pointer-overflow,vptr)
 endif()
 
-file(GLOB_RECURSE sources CONFIGURE_DEPENDS cpp/*.cpp)
-list(FILTER sources EXCLUDE REGEX "/cpp/(kernels|tests)/")
-pybind11_add_module(_core NO_EXTRAS ${sources} cpp/kernels/dispatch.cpp)
-
 # Headers take most of the time to compile, so each folder is one translation unit.
-set_target_properties(_core PROPERTIES UNITY_BUILD ON UNITY_BUILD_MODE GROUP)
-foreach(source IN LISTS sources)
-  cmake_path(GET source PARENT_PATH folder)
-  cmake_path(GET folder FILENAME unit)
-  set_property(SOURCE ${source} PROPERTY UNITY_GROUP ${unit})
-endforeach()
+function(unite_folders target)
+  set_target_properties(${target} PROPERTIES UNITY_BUILD ON UNITY_BUILD_MODE GROUP)
+  foreach(source IN LISTS ARGN)
+    cmake_path(GET source PARENT_PATH folder)
+    cmake_path(GET folder FILENAME unit)
+    set_property(SOURCE ${source} PROPERTY UNITY_GROUP ${unit})
+  endforeach()
+endfunction()
+
+file(GLOB_RECURSE sources CONFIGURE_DEPENDS cpp/*.cpp)
+list(FILTER sources EXCLUDE REGEX "/cpp/(kernels|bindings|tests)/")
+add_library(core OBJECT ${sources} cpp/kernels/dispatch.cpp)
+unite_folders(core ${sources})
+target_link_libraries(core PUBLIC Threads::Threads xsimd)
 
 # Of the copies of an inline function, the linker keeps the first. So the targets are added after
 # all other code, narrowest first, and no function gets instructions that its caller lacks.
 function(add_kernel_target name)
   file(GLOB units CONFIGURE_DEPENDS cpp/kernels/*/${name}.cpp)
-  target_sources(_core PRIVATE ${units})
+  target_sources(core PRIVATE ${units})
   set_property(SOURCE ${units} PROPERTY COMPILE_OPTIONS -ffp-contract=fast ${kernel_options} ${ARGN})
 endfunction()
 
 add_kernel_target(baseline)
-if(CMAKE_SYSTEM_PROCESSOR MATCHES "x86_64|AMD64")
+# The compiler is asked, because a Mac builds for processors other than its own.
+include(CheckCXXSymbolExists)
+check_cxx_symbol_exists(__x86_64__ "" COUPONX_X86)
+if(COUPONX_X86)
   add_kernel_target(avx2 -mavx2 -mfma)
-  add_kernel_target(avx512 -mavx512f -mavx512cd -mavx512dq -mfma)
-  target_compile_definitions(_core PRIVATE COUPONX_X86)
   # GCC 12 warns about its own AVX-512 headers.
-  set_property(SOURCE cpp/kernels/targets/avx512.cpp APPEND PROPERTY COMPILE_OPTIONS
-               -Wno-uninitialized $<$<CXX_COMPILER_ID:GNU>:-Wno-maybe-uninitialized>)
+  add_kernel_target(avx512 -mavx512f -mavx512cd -mavx512dq -mfma
+                    -Wno-uninitialized $<$<CXX_COMPILER_ID:GNU>:-Wno-maybe-uninitialized>)
+  target_compile_definitions(core PUBLIC COUPONX_X86)
 endif()
 
-target_link_libraries(_core PRIVATE Threads::Threads xsimd)
-target_compile_definitions(_core PRIVATE COUPONX_VERSION="${PROJECT_VERSION}")
+if(COUPONX_MODULE)
+  file(GLOB sources CONFIGURE_DEPENDS cpp/bindings/*.cpp)
+  pybind11_add_module(_core NO_EXTRAS ${sources})
+  unite_folders(_core ${sources})
+  target_link_libraries(_core PRIVATE core)
+  target_compile_definitions(_core PRIVATE COUPONX_VERSION="${PROJECT_VERSION}")
+  install(TARGETS _core DESTINATION couponx)
+endif()
 
-install(TARGETS _core DESTINATION couponx)
+if(COUPONX_TESTS)
+  find_package(doctest 2.4 CONFIG REQUIRED)
+  file(GLOB sources CONFIGURE_DEPENDS cpp/tests/*.cpp)
+  add_executable(core_tests ${sources})
+  list(FILTER sources EXCLUDE REGEX "/main.cpp$")
+  unite_folders(core_tests ${sources})
+  target_link_libraries(core_tests PRIVATE core doctest::doctest)
+  # The tests only call the core, and optimising them would take longer than running them.
+  target_compile_options(core_tests PRIVATE -O0)
+endif()

@@ -5,7 +5,7 @@ import argparse
 from couponx import InputError
 from couponx.support.files import as_path
 
-_INPUTS = ("orders", "coupons", "travelers", "offers", "fit")
+_INPUTS = ("orders", "coupons", "travelers", "offers", "fit", "market", "arms", "assignment")
 
 
 def check_outputs(args: argparse.Namespace, *paths: str | None) -> None:

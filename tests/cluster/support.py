@@ -49,6 +49,14 @@ def assert_same_records(sharded, local):
     pd.testing.assert_frame_equal(in_order(gathered), in_order(local.to_frame()), rtol=1e-12)
 
 
+def assert_same_predictions(model, sharded, local):
+    ours, theirs = (
+        model.predict(choices).sort_values(["traveler_id", "order_id", "option"], ignore_index=True)
+        for choices in (sharded, local)
+    )
+    pd.testing.assert_frame_equal(ours, theirs, rtol=1e-10)
+
+
 def assert_same_fit(ours, theirs):
     assert theirs.converged
     pd.testing.assert_series_equal(ours.params, theirs.params, rtol=0, atol=1e-6)

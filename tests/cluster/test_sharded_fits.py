@@ -76,6 +76,11 @@ def test_compare_with_folds_and_a_refused_spec(pair):
     pd.testing.assert_frame_equal(ours.to_frame(), theirs.to_frame(), rtol=1e-6)
 
 
+def test_the_bootstrap_draws_the_same_travelers(pair):
+    ours, theirs = (cx.bootstrap(choices, cx.Spec(unaware=False), draws=2) for choices in pair)
+    pd.testing.assert_frame_equal(ours.draws, theirs.draws, rtol=1e-6)
+
+
 def test_a_subset_that_empties_shards_keeps_their_reports(pair):
     traveler = pair[1].to_frame()["traveler_id"].iloc[0]
     sharded, local = (choices.subset(travelers=[traveler]) for choices in pair)
@@ -102,7 +107,6 @@ def test_limits_and_given_profiles(client, logs, paths):
     "use",
     [
         model_for(cx.Spec()).predict,
-        cx.bootstrap,
         partial(cx.fit, method="adam"),
         partial(cx.fit, weights=[1.0]),
         lambda choices: choices.subset(where=[True]),

@@ -16,6 +16,7 @@ from couponx.cluster.batch.scheduling import Dispatcher
 from couponx.cluster.batch.store import Store
 from couponx.cluster.workers import Workers
 from couponx.support.memory import installed_memory
+from tests.cases import model_for
 from tests.cluster.support import settings, wait_until
 
 pytestmark = pytest.mark.usefixtures("folder")
@@ -79,13 +80,14 @@ def test_a_worker_of_another_version_is_refused(client):
         client.run(exec, claim(cx.__version__), workers=[address])
 
 
-def test_tables_are_sized_for_the_workers_limit(lone):
+def test_tables_are_sized_for_the_workers_limit(lone, folder):
     client, worker = lone
     client.cluster.scheduler.workers[worker.address].memory_limit = 480_000_000
     assert 50e6 < Workers(client).table_budget() < 240e6
-    client.cluster.scheduler.workers[worker.address].memory_limit = 80_000
+    cx.synthesize(model_for(cx.Spec()), travelers=20, days=90, coupon_rate=0.7).save(folder)
+    client.cluster.scheduler.workers[worker.address].memory_limit = 2_000_000
     [reason] = run_batch(settings(segments={}), "out", client=client).failures.values()
-    assert "the budget is 10 kB" in reason
+    assert "the budget is 250 kB" in reason
 
 
 def test_workers_of_one_machine_share_its_memory(client):

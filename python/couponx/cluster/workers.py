@@ -105,6 +105,11 @@ class Workers:
                 "each worker that tried it died, most likely for lack of memory; give the workers "
                 "more, or split the logs into more files."
             )
+        if isinstance(outcome, MemoryError):
+            raise InputError(
+                "a task needs more memory than a worker has; give the workers more, or split the "
+                "logs into more files."
+            )
         if isinstance(outcome, concurrent.futures.CancelledError):
             raise _lost()
         if not isinstance(outcome, InputError):

@@ -88,28 +88,35 @@ class Parser:
 
     def _own(self, shard: int, logs: Logs, tables: Mapping[str, Rows]) -> Logs:
         if self.routing.shards > 1:
-            for role, rows in tables.items():
-                _require_routed(getattr(logs, role), rows, role)
+            for role in tables:
+                _require_routed(getattr(logs, role), _raw(logs, tables, role), role)
             its_range = range(shard, shard + 1)
             logs = _narrowed(logs, tables, lambda keys: self.routing.belongs(keys, its_range))
             logs = replace(logs, counts_public=shard == 0)
-        for role, rows in tables.items():
-            table = getattr(logs, role)
+        for role in tables.keys() - {"coupons"}:
+            table, rows = getattr(logs, role), tables[role]
             positions = np.searchsorted(rows.table.rows, table.frame["row"])
             # Words such as NA name places too, so only an empty cell is without a label.
             texts = {
                 KEPT + name: ArrowExtensionArray(column.text(blanks=("",)).take(positions))
                 for name, column in rows.table.extras.items()
-                if name in self.kept and role != "coupons"
+                if name in self.kept
             }
             logs = replace(logs, **{role: replace(table, frame=table.frame.assign(**texts))})
         return logs
 
 
+def _raw(logs: Logs, tables: Mapping[str, Rows], role: str) -> Rows:
+    """The rows that a table was parsed from. An event log among the orders gives coupons too."""
+    origin = getattr(logs, role).origin
+    return next(rows for rows in (tables[role], tables["orders"]) if rows.table.origin == origin)
+
+
 def _narrowed(logs: Logs, tables: Mapping[str, Rows], keep: Callable[[Keys], Flags]) -> Logs:
     changed = {}
-    for role, rows in tables.items():
-        table, kept = getattr(logs, role), rows.table.rows[keep(rows.keys)]
+    for role in tables:
+        table, rows = getattr(logs, role), _raw(logs, tables, role)
+        kept = rows.table.rows[keep(rows.keys)]
         frames = {
             name: frame[np.isin(frame["row"], kept)].reset_index(drop=True)
             for name, frame in vars(table).items()

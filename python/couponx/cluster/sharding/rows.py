@@ -78,9 +78,11 @@ def load(
             raise InputError(f"{label} has changed since it was first read; read the logs again.")
         origin = Origin(label, (table.origin.parts[0]._replace(label=label),))
         table = _placed(table, table.rows, origin)
-    keys = keys_of(ids(table.columns["traveler_id"]))
+    keys = np.full(len(table.rows), NO_TRAVELER, np.uint64)
+    if "traveler_id" in table.columns:
+        keys = keys_of(ids(table.columns["traveler_id"]))
     if role != "coupons":
-        # A coupon without a traveler is everyone's. Other such rows are dealt out evenly.
+        # A coupon or an offer without a traveler is everyone's. Other such rows are dealt out evenly.
         nobodys = keys == NO_TRAVELER
         keys[nobodys] = pd.util.hash_array(table.rows[nobodys] + 1)
     return Held([Rows(table, keys)])

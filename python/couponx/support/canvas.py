@@ -1,6 +1,6 @@
 """The axes and the look that every picture shares. Matplotlib's settings are left alone."""
 
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from typing import TYPE_CHECKING
 
 from couponx.support import checks
@@ -54,6 +54,17 @@ def log_x(ax: "Axes") -> None:
 
 def as_percent(axis: "Axis") -> None:
     axis.set_major_formatter(lambda share, _: f"{100 * share:g}%")
+
+
+def name_rows(ax: "Axes", names: Collection[object]) -> range:
+    """Labels a row for each name, the first at the top, and gives their heights."""
+    places = range(len(names))
+    labels = [text if len(text) <= 24 else f"{text[:23]}…" for text in map(str, names)]
+    ax.set_yticks(places, labels, parse_math=False)
+    ax.set_ylim(len(names) - 0.3, -0.7)
+    ax.locator_params(axis="x", nbins=5)
+    ax.xaxis.set_major_formatter("{x:,.10g}")
+    return places
 
 
 def say_empty(ax: "Axes", reason: str) -> None:

@@ -4,11 +4,10 @@ import math
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
-import numpy as np
 import pandas as pd
 
 from couponx.support import formats
-from couponx.support.canvas import COLORS, GREY, canvas
+from couponx.support.canvas import COLORS, GREY, canvas, name_rows
 from couponx.support.printing import counted, shown, summary, wrapped
 
 if TYPE_CHECKING:
@@ -54,18 +53,15 @@ class Trial(formats.Exportable):
         Returns:
             The figure that holds the axes.
         """
-        label = f"Extra trips for one traveler, with {100 * self.level:g}% intervals"
+        label = f"Extra trips for one traveler,\nwith {100 * self.level:g}% intervals"
         figure, axes = canvas(ax, "What each arm added", label, "")
-        effects = self._effects.sort_values("extra_trips")
-        places, reach = np.arange(len(effects)), effects.extra_trips_upper - effects.extra_trips
+        effects = self._effects.sort_values("extra_trips", ascending=False)
+        places = name_rows(axes, effects.index)
+        reach = effects.extra_trips_upper - effects.extra_trips
         axes.axvline(0, color=GREY, linewidth=0.9)
         axes.errorbar(effects.extra_trips, places, xerr=reach, fmt="o", color=COLORS[0], capsize=3)
-        axes.set_yticks(places, [str(name) for name in effects.index], parse_math=False)
-        axes.set_ylim(-0.7, len(effects) - 0.3)
-        axes.locator_params(axis="x", nbins=6)
         if ax is None:
-            figure.set_figheight(min(1.5 + 0.3 * len(effects), 20))
-            axes.set_xlabel(label.replace(", with ", ",\nwith "))
+            figure.set_figheight(min(1.6 + 0.3 * len(effects), 20))
         return figure
 
     def __repr__(self) -> str:

@@ -43,7 +43,9 @@ if(COUPONX_SANITIZE)
 endif()
 
 # Headers take most of the time to compile, so each folder is one translation unit.
-function(unite_folders target)
+function(add_objects target)
+  add_library(${target} OBJECT ${ARGN})
+  target_link_libraries(${target} PRIVATE Threads::Threads xsimd)
   set_target_properties(${target} PROPERTIES UNITY_BUILD ON UNITY_BUILD_MODE GROUP)
   foreach(source IN LISTS ARGN)
     cmake_path(GET source PARENT_PATH folder)
@@ -54,9 +56,8 @@ endfunction()
 
 file(GLOB_RECURSE sources CONFIGURE_DEPENDS cpp/*.cpp)
 list(FILTER sources EXCLUDE REGEX "/cpp/(kernels|bindings|tests)/")
-add_library(core OBJECT ${sources} cpp/kernels/dispatch.cpp)
-unite_folders(core ${sources})
-target_link_libraries(core PUBLIC Threads::Threads xsimd)
+add_objects(core ${sources})
+target_sources(core PRIVATE cpp/kernels/dispatch.cpp)
 
 # Of the copies of an inline function, the linker keeps the first. So the targets are added after
 # all other code, narrowest first, and no function gets instructions that its caller lacks.
@@ -75,25 +76,29 @@ if(COUPONX_X86)
   # GCC 12 warns about its own AVX-512 headers.
   add_kernel_target(avx512 -mavx512f -mavx512cd -mavx512dq -mfma
                     -Wno-uninitialized $<$<CXX_COMPILER_ID:GNU>:-Wno-maybe-uninitialized>)
-  target_compile_definitions(core PUBLIC COUPONX_X86)
+  add_compile_definitions(COUPONX_X86)
 endif()
 
+# CMake links a target's own sources last. So those that call the core are libraries of their own,
+# which are named before it.
 if(COUPONX_MODULE)
   file(GLOB sources CONFIGURE_DEPENDS cpp/bindings/*.cpp)
-  pybind11_add_module(_core NO_EXTRAS ${sources})
-  unite_folders(_core ${sources})
-  target_link_libraries(_core PRIVATE core)
-  target_compile_definitions(_core PRIVATE COUPONX_VERSION="${PROJECT_VERSION}")
+  add_objects(bindings ${sources})
+  target_link_libraries(bindings PRIVATE pybind11::module)
+  target_compile_definitions(bindings PRIVATE COUPONX_VERSION="${PROJECT_VERSION}")
+  pybind11_add_module(_core NO_EXTRAS $<TARGET_OBJECTS:bindings> $<TARGET_OBJECTS:core>)
+  target_link_libraries(_core PRIVATE Threads::Threads)
   install(TARGETS _core DESTINATION couponx)
 endif()
 
 if(COUPONX_TESTS)
   find_package(doctest 2.4 CONFIG REQUIRED)
   file(GLOB sources CONFIGURE_DEPENDS cpp/tests/*.cpp)
-  add_executable(core_tests ${sources})
-  list(FILTER sources EXCLUDE REGEX "/main.cpp$")
-  unite_folders(core_tests ${sources})
-  target_link_libraries(core_tests PRIVATE core doctest::doctest)
+  add_objects(cases ${sources})
+  set_property(SOURCE cpp/tests/main.cpp PROPERTY SKIP_UNITY_BUILD_INCLUSION ON)
+  target_link_libraries(cases PRIVATE doctest::doctest)
   # The tests only call the core, and optimising them would take longer than running them.
-  target_compile_options(core_tests PRIVATE -O0)
+  target_compile_options(cases PRIVATE -O0)
+  add_executable(core_tests $<TARGET_OBJECTS:cases> $<TARGET_OBJECTS:core>)
+  target_link_libraries(core_tests PRIVATE Threads::Threads)
 endif()

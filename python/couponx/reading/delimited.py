@@ -27,6 +27,9 @@ _SAMPLE_BYTES = 1 << 15
 # What database shells and editors put below a table: a row count, a rule, an end-of-file mark.
 _FOOTER = re.compile(r"\(\d+ rows?( affected)?\)|[-=`\x1a]*")
 
+# Another table may show that the point in 30.000 marks thousands, so its spelling is kept.
+_MAYBE_THOUSANDS = r"^-?[1-9]\d{0,2}\.\d{3}$"
+
 
 def from_text(content: bytearray, label: str, wanted: Wanted, options: LogOptions) -> RawTable:
     head = content[:_HEAD_BYTES].decode(errors="ignore")
@@ -116,11 +119,12 @@ class _Body:
         )
         types: dict[int, pa.DataType] = {}
         with suppress(pa.ArrowInvalid):
-            for position, column in zip(
-                positions, sample._parse(dict.fromkeys(positions)), strict=False
-            ):
+            inferred = sample._parse(dict.fromkeys(positions))
+            written = sample._parse(dict.fromkeys(positions, pa.string()))
+            for position, column, text in zip(positions, inferred, written, strict=False):
                 if pa.types.is_floating(column.type) or pa.types.is_integer(column.type):
-                    types |= {position: column.type} if plain_numbers else {}
+                    if plain_numbers and not matches(text, _MAYBE_THOUSANDS).any():
+                        types[position] = column.type
                 elif column.type in (pa.date32(), pa.timestamp("s"), pa.timestamp("ns")):
                     types[position] = pa.timestamp("us")
         return types

@@ -4,7 +4,6 @@
 
 #include "bindings/wallet_log.hpp"
 #include "bindings/wallets.hpp"
-#include "values/tables.hpp"
 
 namespace couponx::bindings {
 namespace {
@@ -29,28 +28,34 @@ bool all_below(const Array<Index>& indices, Index end) {
 
 OwnedLikelihood create(const py::object& wallets, const Array<double>& fare,
                        const Array<Index>& chosen, const Array<Index>& samples,
-                       const Array<Index>& table_start, const Array<double>& tables,
-                       const Array<double>& cost, const Array<double>& face,
-                       const Array<double>& covariates, int threads) {
+                       const Array<bool>& idle, const Array<Index>& table_start,
+                       const Array<double>& tables, const Array<double>& cost,
+                       const Array<double>& face, const Array<double>& covariates, int threads) {
   const auto& owned = wallets.cast<const OwnedWalletLog&>();
   const Index records = owned.log().size();
-  owned.check_samples(samples);
   require(fare.size() == records && chosen.size() == records && table_start.size() == records &&
               cost.size() == owned.groups() && face.size() == owned.groups() &&
               covariates.ndim() == 2 && covariates.shape(0) == owned.groups(),
           "the columns differ in length");
-  const ChoiceLog log{owned.log(),         view(fare),  view(chosen), view(samples),
-                      view(table_start),   view(cost),  view(face),   view(covariates),
-                      covariates.shape(1), view(tables)};
+  const ChoiceLog log{owned.layout(samples, idle),
+                      view(fare),
+                      view(chosen),
+                      view(table_start),
+                      view(cost),
+                      view(face),
+                      view(covariates),
+                      covariates.shape(1),
+                      view(tables)};
   for (Index record = 0; record < records; ++record) {
-    const Index size = table_size(log.wallets, record, log.samples[record]) + kernels::kMaxLanes;
+    const Index size = log.size(record) + kernels::kMaxLanes;
     require(log.table_start[record] >= 0 && log.table_start[record] <= tables.size() - size,
             "a table is missing");
   }
 
   return {
       run_released(threads, py::none(), [&](Workers& workers) { return Likelihood(log, workers); }),
-      py::make_tuple(wallets, fare, chosen, samples, table_start, tables, cost, face, covariates)};
+      py::make_tuple(wallets, fare, chosen, samples, idle, table_start, tables, cost, face,
+                     covariates)};
 }
 
 py::array_t<double> sum(const OwnedLikelihood& self, const py::object& spec,
@@ -103,13 +108,32 @@ std::pair<double, double> measures(const OwnedLikelihood& self, const py::object
   });
 }
 
+// The chance that one coupon of each group is noticed, over the shift of shared attention.
+py::array_t<double> noticed(const py::object& spec, const Array<double>& coefficients,
+                            const Array<double>& days_since_seen, const Array<double>& covariates) {
+  require(coefficients.size() >= kFirstCovariate && covariates.size() == days_since_seen.size(),
+          "the columns differ in length");
+  const Switches switches = to_switches(spec);
+  const auto weights = AwarenessWeights::from(view(coefficients));
+  const auto nodes = attention_nodes(switches.shared_attention ? weights.spread : 0);
+  std::vector<double> chances(covariates.size(), 1);
+  for (Index group = 0; switches.unaware && group < covariates.size(); ++group) {
+    const double days = days_since_seen.data()[group];
+    const double recall =
+        days < 0 ? 0 : std::exp(switches.forgetting ? weights.log_recall(days) : 0);
+    chances[group] = mean_awareness(weights.logit(recall, covariates.data()[group]), nodes);
+  }
+  return to_array(std::move(chances));
+}
+
 }  // namespace
 
 void bind_likelihood(const py::module_& module) {
   using namespace py::literals;
+  py::module_(module).def("noticed", &noticed);
   py::class_<OwnedLikelihood>(module, "Likelihood")
       .def(py::init(&create), "wallets"_a, py::kw_only(), "fare"_a, "chosen"_a, "samples"_a,
-           "table_start"_a, "tables"_a, "cost"_a, "face"_a, "covariates"_a, "threads"_a)
+           "idle"_a, "table_start"_a, "tables"_a, "cost"_a, "face"_a, "covariates"_a, "threads"_a)
       .def("sum", &sum, "spec"_a, "coefficients"_a, "weights"_a, "threads"_a,
            "batch"_a = py::none())
       .def("blocks", &blocks)

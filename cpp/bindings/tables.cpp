@@ -16,6 +16,16 @@ py::array_t<double> subsets(const OwnedWalletLog& wallets) {
   return to_array(std::move(found));
 }
 
+py::array_t<double> value_states(const OwnedWalletLog& wallets) {
+  std::vector<double> found(wallets.log().size());
+  Wallet wallet;
+  for (Index record = 0; record < std::ssize(found); ++record) {
+    wallets.log().read_for_value(record, wallet);
+    found[record] = count_value_states(wallet);
+  }
+  return to_array(std::move(found));
+}
+
 // NaN where the group is not eligible.
 py::array_t<double> discounts(const OwnedWalletLog& wallets, const Array<double>& fares) {
   const WalletLog& log = wallets.log();
@@ -24,45 +34,54 @@ py::array_t<double> discounts(const OwnedWalletLog& wallets, const Array<double>
   for (Index record = 0; record < log.size(); ++record) {
     const double fare = fares.data()[record];
     for (Index group = log.first_group[record]; group < log.first_group[record + 1]; ++group) {
-      const Terms terms = log.terms(group);
-      found[group] = terms.eligible(fare) ? terms.discount(fare) : std::nan("");
+      const bool eligible = log.eligible(group, fare, log.category_of(record));
+      found[group] = eligible ? log.terms(group).discount(fare) : std::nan("");
     }
   }
   return to_array(std::move(found));
+}
+
+Index automatic(const OwnedWalletLog& wallets, double fare) {
+  const WalletLog& log = wallets.log();
+  require(log.size() == 1, "the log must have one record");
+  Wallet wallet;
+  log.read(0, wallet);
+  return automatic_choice(wallet, log.count, log.categories.scopes, fare, log.category_of(0));
 }
 
 py::array_t<Index> sample_sizes(const OwnedWalletLog& wallets, double exact_subsets, Index most) {
   std::vector<Index> samples(wallets.log().size());
   Wallet wallet;
   for (Index record = 0; record < std::ssize(samples); ++record) {
-    if (wallets.log().subwallets(record) <= exact_subsets) continue;
-    wallets.log().read(record, wallet);
+    if (wallets.log().uses.empty() && wallets.log().subwallets(record) <= exact_subsets) continue;
+    wallets.log().read_for_value(record, wallet);
+    if (count_value_states(wallet) <= exact_subsets) continue;
     samples[record] = sampled_subwallet_count(wallet, most);
   }
   return to_array(std::move(samples));
 }
 
-py::array_t<Index> table_sizes(const OwnedWalletLog& wallets, const Array<Index>& samples) {
-  wallets.check_samples(samples);
+py::array_t<Index> table_sizes(const OwnedWalletLog& wallets, const Array<Index>& samples,
+                               const Array<bool>& idle) {
+  const TableLayout layout = wallets.layout(samples, idle);
   std::vector<Index> sizes(wallets.log().size());
   for (Index record = 0; record < std::ssize(sizes); ++record) {
-    sizes[record] = table_size(wallets.log(), record, samples.data()[record]);
+    sizes[record] = layout.size(record);
   }
   return to_array(std::move(sizes));
 }
 
-py::tuple solve(const OwnedWalletLog& wallets, const Array<Index>& samples, bool by_group,
-                int threads, const py::object& progress) {
-  wallets.check_samples(samples);
-  TablePlan plan = run_released(threads, py::none(), [&](Workers& workers) {
-    return plan_tables(wallets.log(), view(samples), workers);
-  });
+py::tuple solve(const OwnedWalletLog& wallets, const Array<Index>& samples, const Array<bool>& idle,
+                bool by_group, int threads, const py::object& progress) {
+  const TableLayout layout = wallets.layout(samples, idle);
+  TablePlan plan = run_released(threads, py::none(),
+                                [&](Workers& workers) { return plan_tables(layout, workers); });
   py::array_t<double> values(plan.size);
   py::array_t<double> costs(wallets.groups());
   const std::span<double> value_cells = writable(values);
   const std::span<double> cost_cells = writable(costs);
   run_released(threads, progress, [&](Workers& workers) {
-    solve_tables(wallets.log(), view(samples), plan, by_group, value_cells, cost_cells, workers);
+    solve_tables(layout, plan, by_group, value_cells, cost_cells, workers);
   });
   return py::make_tuple(to_array(std::move(plan.start)), values, costs);
 }
@@ -74,13 +93,16 @@ void bind_tables(py::module_ module) {
   py::class_<OwnedWalletLog>(module, "WalletLog")
       .def(py::init<Array<Index>, Array<Index>, Array<Index>, Array<double>, Array<double>,
                     Array<double>, Array<Index>, Array<Index>, Array<double>, Array<double>,
-                    Array<Index>, Array<double>, Array<bool>, Array<bool>, py::object>(),
+                    Array<Index>, Array<double>, Array<bool>, Array<bool>, py::object,
+                    Array<Index>>(),
            py::kw_only(), "first_group"_a, "traveler"_a, "day"_a, "value"_a, "min_spend"_a,
            "percent"_a, "days_left"_a, "count"_a, "days_since_seen"_a, "profiles"_a,
            "scope"_a = py::tuple(), "uses"_a = py::tuple(), "auto_apply"_a = py::tuple(),
-           "public"_a = py::tuple(), "categories"_a = py::none())
+           "public"_a = py::tuple(), "categories"_a = py::none(), "category"_a = py::tuple())
       .def("subsets", &subsets)
+      .def("value_states", &value_states)
       .def("discounts", &discounts)
+      .def("automatic", &automatic)
       .def("sample_sizes", &sample_sizes)
       .def("table_sizes", &table_sizes);
   module.def("solve", &solve);

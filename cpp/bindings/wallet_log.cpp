@@ -30,16 +30,17 @@ OwnedWalletLog::OwnedWalletLog(const Array<Index>& first_group, const Array<Inde
                                const Array<double>& days_since_seen, const Array<double>& profiles,
                                const Array<Index>& scope, const Array<double>& uses,
                                const Array<bool>& auto_apply, const Array<bool>& is_public,
-                               const py::object& categories)
+                               const py::object& categories, const Array<Index>& category)
     : categories_(categories, profiles.size() / 3),
-      log_{view(first_group),     view(traveler),  view(day),          view(value),
-           view(min_spend),       view(percent),   view(days_left),    view(count),
-           view(days_since_seen), view(profiles),  view(scope),        view(uses),
-           view(auto_apply),      view(is_public), categories_.table()},
+      log_{view(first_group),     view(traveler),  view(day),           view(value),
+           view(min_spend),       view(percent),   view(days_left),     view(count),
+           view(days_since_seen), view(profiles),  view(scope),         view(uses),
+           view(auto_apply),      view(is_public), categories_.table(), view(category)},
       arrays_(py::make_tuple(first_group, traveler, day, value, min_spend, percent, days_left,
-                             count, days_since_seen, profiles, scope, uses, auto_apply,
-                             is_public)) {
-  require(std::ssize(log_.first_group) == log_.size() + 1 && std::ssize(log_.day) == log_.size(),
+                             count, days_since_seen, profiles, scope, uses, auto_apply, is_public,
+                             category)) {
+  require(std::ssize(log_.first_group) == log_.size() + 1 && std::ssize(log_.day) == log_.size() &&
+              (category.size() == 0 || category.size() == log_.size()),
           "the record columns differ in length");
   for (const std::size_t size : {log_.min_spend.size(), log_.percent.size(), log_.days_left.size(),
                                  log_.count.size(), log_.days_since_seen.size()}) {
@@ -54,7 +55,8 @@ OwnedWalletLog::OwnedWalletLog(const Array<Index>& first_group, const Array<Inde
   for (Index record = 0; record < log_.size(); ++record) check_record(log_, record, categories_);
 }
 
-void OwnedWalletLog::check_samples(const Array<Index>& samples) const {
+TableLayout OwnedWalletLog::layout(const Array<Index>& samples, const Array<bool>& idle) const {
+  require(idle.size() == 0 || idle.size() == groups(), "idle must have an entry for each group");
   constexpr double kMaxTable = 0x1p30;
   require(samples.size() == log_.size(), "samples must have an entry for each record");
   for (Index record = 0; record < log_.size(); ++record) {
@@ -63,6 +65,7 @@ void OwnedWalletLog::check_samples(const Array<Index>& samples) const {
                 (sample > 0 ? static_cast<double>(sample) : log_.subwallets(record)) <= kMaxTable,
             "a table is too large");
   }
+  return {log_, view(samples), view(idle)};
 }
 
 }  // namespace couponx::bindings

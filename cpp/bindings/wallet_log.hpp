@@ -2,7 +2,7 @@
 #pragma once
 
 #include "bindings/wallets.hpp"
-#include "model/wallet_log.hpp"
+#include "values/table_layout.hpp"
 
 namespace couponx::bindings {
 
@@ -15,13 +15,13 @@ class OwnedWalletLog {
                  const Array<double>& days_since_seen, const Array<double>& profiles,
                  const Array<Index>& scope, const Array<double>& uses,
                  const Array<bool>& auto_apply, const Array<bool>& is_public,
-                 const py::object& categories);
+                 const py::object& categories, const Array<Index>& category);
 
   [[nodiscard]] const WalletLog& log() const { return log_; }
   [[nodiscard]] Index groups() const { return std::ssize(log_.value); }
 
   // Also refuses tables too large to index.
-  void check_samples(const Array<Index>& samples) const;
+  [[nodiscard]] TableLayout layout(const Array<Index>& samples, const Array<bool>& idle) const;
 
  private:
   OwnedCategories categories_;

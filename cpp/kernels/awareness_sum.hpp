@@ -49,7 +49,7 @@ AwarenessSum<V> sum_over_awareness(Subwallets subwallets, std::span<Option<V>> o
                            }
                            no_coupon += unused;
                            some_coupon += used;
-                           return Pull<V>{inverse, unused};
+                           return Adjoint<V>{inverse, unused};
                          };
   const OptionSums<V> some_use = subwallets.for_each_offer(weigh);
 

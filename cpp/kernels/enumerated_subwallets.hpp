@@ -50,11 +50,11 @@ class EnumeratedSubwallets {
   }
 
   // Calls visit(state, weight of no coupon, weight of the coupons) for every sub-wallet. Returns
-  // the derivatives that the Pulls add up to.
+  // the derivatives that the Adjoints add up to.
   template <class Visit>
   XSIMD_INLINE OptionSums<V> for_each_offer(Visit visit) {
     if (model_.switches.clip) find_open();
-    if (!model_.switches.scaled && groups_ > 0) {
+    if (!model_.switches.scaled && groups_ > 0 && block_.shape->slabs == 0) {
       const V* open = model_.switches.clip ? open_ : nullptr;
       FactoredOffers<V> factored(model_, lattice_, options_, values_, open, work_, arena_);
       if (factored.prepare()) return factored.for_each_offer(visit, block_);
@@ -98,18 +98,17 @@ class EnumeratedSubwallets {
                                            : static_cast<int>(its.coupons);
   }
 
-  // Calls pair(i, after, copies) for each state i with a coupon on the axis. Spending it leads to
-  // `after`, and with `iid` there are `copies` ways to do so.
+  // Calls pair(i, options) for each state i with a coupon on the axis.
   template <class Pair>
   XSIMD_INLINE void for_each_pair(Index axis, Pair pair) const {
     const Index stride = lattice_.strides[axis];
     const Index period = stride * (lattice_.counts[axis] + 1);
     const Index states = size();
     const Index run = model_.switches.iid ? stride : period - stride;
-    double copies = 1;
-    for (Index offset = stride; offset < period; offset += run, ++copies) {
+    double coupons = 1;
+    for (Index offset = stride; offset < period; offset += run, ++coupons) {
       for (Index first = offset; first < states; first += period) {
-        for (Index i = first; i < first + run; ++i) pair(i, i - stride, copies);
+        for (Index i = first; i < first + run; ++i) pair(i, model_.switches.options(coupons));
       }
     }
   }
@@ -132,18 +131,21 @@ class EnumeratedSubwallets {
     const V* values = values_;
     auto* sums = reinterpret_cast<OptionSums<V>*>(work_);
     std::uninitialized_fill_n(sums, states, OptionSums<V>());
-    for (Index axis = 0; axis < groups_; ++axis) {
+    for (Index axis = 0, slab = 0; axis < groups_; ++axis) {
       const Option<V> option = options_[axis];
-      for_each_pair(axis, [&](Index i, Index after, double copies) {
-        const V cost = (values[i] - values[after]) * option.scale;
+      const bool has_slab = (block_.shape->slabs >> axis & 1U) != 0;
+      slab += has_slab ? states : 0;
+      const Index to_after = has_slab ? slab : -lattice_.strides[axis];
+      for_each_pair(axis, [&](Index i, double options) {
+        const V cost = (values[i] - values[i + to_after]) * option.scale;
         const V weight = saturated_exp(weights.utility(option.discount, cost, option.face));
-        sums[i].add(option.eligible * copies * weight, option, cost);
+        sums[i].add(option.eligible * options * weight, option, cost);
       });
     }
     OptionSums<V> slopes;
     for (Index i = 0; i < states; ++i) {
-      const Pull<V> pull = visit(i, model_.switches.clip ? open_[i] : V(1.0), sums[i].weight);
-      slopes.add(sums[i], pull.normaliser, pull.factor);
+      const Adjoint<V> adjoint = visit(i, model_.switches.clip ? open_[i] : V(1.0), sums[i].weight);
+      slopes.add(sums[i], adjoint.normaliser, adjoint.factor);
     }
     return slopes;
   }

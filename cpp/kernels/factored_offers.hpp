@@ -28,7 +28,7 @@ class FactoredOffers {
         open_(open),
         future_(reinterpret_cast<Future*>(work) + 1),
         factors_(arena.take(groups_)),
-        pulled_(arena.take(groups_)),
+        factor_adjoints_(arena.take(groups_)),
         first_ways_(arena.take(lattice.counts[0] + 1)) {}
 
   // Returns whether the products stay in range. If not, this form cannot be used.
@@ -44,7 +44,7 @@ class FactoredOffers {
 
     for (Index axis = 0; axis < groups_; ++axis) {
       factors_[axis] = bounded_exp(factors_[axis]) * options_[axis].eligible;
-      pulled_[axis] = V(0.0);
+      factor_adjoints_[axis] = V(0.0);
     }
     for (Index kept = 0; kept <= lattice_.counts[0]; ++kept) {
       first_ways_[kept] = V(static_cast<double>(iid_ ? kept : std::min<Index>(kept, 1)));
@@ -59,7 +59,7 @@ class FactoredOffers {
     OptionSums<V> slopes;
     slopes.cost = in_widest_strips<LaneTraits<V>::kWidestStrip>(visit);
     for (Index axis = 0; axis < groups_; ++axis) {
-      const V weight = pulled_[axis] * factors_[axis];
+      const V weight = factor_adjoints_[axis] * factors_[axis];
       slopes.discount += weight * options_[axis].discount;
       slopes.face += weight * options_[axis].face;
     }
@@ -98,7 +98,7 @@ class FactoredOffers {
     return in_strips<Width>(visit);
   }
 
-  // Adds to pulled_, and returns the slope in the cost.
+  // Adds to factor_adjoints_, and returns the slope in the cost.
   template <int Width, class Visit>
   XSIMD_INLINE V in_strips(Visit& visit) {
     V cost(0.0);
@@ -106,16 +106,16 @@ class FactoredOffers {
     for (Index first = 0, kept = 0, states = lattice_.size(); first < states; first += Width) {
       const V* ways = first_ways_ + kept;
       const Strip<Width> totals = sum_options<Width>(first, ways);
-      Strip<Width> pulls;
+      Strip<Width> adjoints;
 #pragma GCC unroll 8
       for (int k = 0; k < Width; ++k) {
         const Index state = first + k;
         const V outside = open_ ? future_[state].weight * open_[state] : future_[state].weight;
-        const Pull<V> pull = visit(state, outside, totals[k]);
-        pulls[k] = pull.normaliser * pull.factor;
-        cost += pulls[k] * totals[k] * values_[state];
+        const Adjoint<V> adjoint = visit(state, outside, totals[k]);
+        adjoints[k] = adjoint.normaliser * adjoint.factor;
+        cost += adjoints[k] * totals[k] * values_[state];
       }
-      cost = cost - pull_options<Width>(first, ways, pulls);
+      cost = cost - propagate<Width>(first, ways, adjoints);
       kept = kept + Width == row ? 0 : kept + Width;
     }
     return cost;
@@ -138,31 +138,32 @@ class FactoredOffers {
     return totals;
   }
 
-  // Adds pull · future[S − c] to pulled_[c]. Returns its sum times factor[c] · V(S − c).
+  // Adds adjoint · future[S − c] to factor_adjoints_[c]. Returns its sum times factor[c] · V(S −
+  // c).
   template <int Width>
-  XSIMD_INLINE V pull_options(Index first, const V* ways, const Strip<Width>& pulls) const {
-    Strip<Width> first_pulls;
+  XSIMD_INLINE V propagate(Index first, const V* ways, const Strip<Width>& adjoints) const {
+    Strip<Width> first_adjoints;
 #pragma GCC unroll 8
-    for (int k = 0; k < Width; ++k) first_pulls[k] = pulls[k] * ways[k];
-    Future sum = dot<Width>(first_pulls, future_ + first - 1);
-    pulled_[0] += sum.weight;
+    for (int k = 0; k < Width; ++k) first_adjoints[k] = adjoints[k] * ways[k];
+    Future sum = dot<Width>(first_adjoints, future_ + first - 1);
+    factor_adjoints_[0] += sum.weight;
     V value = sum.weighted_value * factors_[0];
     for (std::uint32_t axes = other_axes(first); axes != 0; axes &= axes - 1) {
       const int axis = std::countr_zero(axes);
-      sum = dot<Width>(pulls, future_ + first - strides_[axis]);
-      pulled_[axis] += times_ways(sum.weight, first, axis);
+      sum = dot<Width>(adjoints, future_ + first - strides_[axis]);
+      factor_adjoints_[axis] += times_ways(sum.weight, first, axis);
       value += times_ways(sum.weighted_value, first, axis) * factors_[axis];
     }
     return value;
   }
 
   template <int Width>
-  XSIMD_INLINE static Future dot(const Strip<Width>& pulls, const Future* futures) {
-    Future sum{pulls[0] * futures[0].weight, pulls[0] * futures[0].weighted_value};
+  XSIMD_INLINE static Future dot(const Strip<Width>& adjoints, const Future* futures) {
+    Future sum{adjoints[0] * futures[0].weight, adjoints[0] * futures[0].weighted_value};
 #pragma GCC unroll 8
     for (int k = 1; k < Width; ++k) {
-      sum.weight += pulls[k] * futures[k].weight;
-      sum.weighted_value += pulls[k] * futures[k].weighted_value;
+      sum.weight += adjoints[k] * futures[k].weight;
+      sum.weighted_value += adjoints[k] * futures[k].weighted_value;
     }
     return sum;
   }
@@ -185,7 +186,7 @@ class FactoredOffers {
   const V* open_;
   Future* future_;  // from state −1, which the empty wallet reads and gives no weight
   V* factors_;
-  V* pulled_;
+  V* factor_adjoints_;
   V* first_ways_;  // the options on the first axis, by the coupons kept there
 };
 

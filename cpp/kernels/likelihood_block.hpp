@@ -17,7 +17,10 @@ inline constexpr int kBlockRecords = kMaxLanes;
 
 using enum Coefficient;
 
-// A record's row is the chosen axis (−1 for no coupon), then these for each axis, then that axis's
+// What a record has in place of a chosen group: no coupon, or several at once.
+enum Outcome : std::int8_t { kStacked = -2, kUnused = -1 };
+
+// A record's row is the chosen axis or an Outcome, then these for each axis, then that axis's
 // covariates.
 enum GroupField : std::uint8_t {
   kDiscount,  // −1 if not eligible
@@ -34,7 +37,8 @@ struct Shape {
   Index table_size = 0;
   Index subwallets = 0;
   Index most_coupons = 0;
-  std::optional<Lattice> lattice;
+  std::optional<Lattice> lattice{};
+  std::uint32_t slabs = 0;  // a bit for each axis that has one; see values/table_layout.hpp
 };
 
 // Lanes past `records` repeat the last record. Rows and tables are padded by kMaxLanes.

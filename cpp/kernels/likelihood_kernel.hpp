@@ -26,8 +26,9 @@ class LikelihoodKernel {
 
   // Returns a bit for each lane whose results are beyond the range of V.
   unsigned run() {
-    const Mask redeemed = row_[0] > V(-1.0);
-    const WalletChoice choice = choose_from_wallet(read_options());
+    const Mask redeemed = !(row_[0] == V(double{kUnused}));
+    WalletChoice choice = choose_from_wallet(read_options());
+    const unsigned underflows = admit_stacked_orders(choice);
     const V inverse = V(1.0) / choice.total;
     OptionSums<V> slopes = choice.chosen;
     slopes.add(choice.all, inverse, V(-1.0));
@@ -36,7 +37,7 @@ class LikelihoodKernel {
       write(0, choice.chosen_utility + positive_log(choice.chosen.weight * inverse));
       write_utility_slopes(slopes);
       write_probabilities(choice.outside * inverse, inverse);
-      return 0;
+      return underflows;
     }
 
     const AwarenessSum<V> sum = sum_awareness(redeemed);
@@ -120,6 +121,19 @@ class LikelihoodKernel {
     }
     choice.total = select(any_option, choice.outside + choice.all.weight, V(1.0));
     return choice;
+  }
+
+  // Such an order says only that some coupon was used, so its choice is all the options together.
+  // Returns a bit for each lane in which their weight is too small for V.
+  unsigned admit_stacked_orders(WalletChoice& choice) const {
+    const Mask stacked = row_[0] == V(double{kStacked});
+    if (Traits::bits(stacked) == 0) return 0;
+    const V weight = select(stacked, choice.all.weight, V(1.0));
+    const V share = select(stacked, V(1.0) / weight, V(0.0));
+    choice.chosen.add(choice.all, share, V(1.0));
+    choice.chosen.weight = choice.chosen.weight * weight;
+    choice.chosen_utility = select(stacked, V(0.0), choice.chosen_utility);
+    return Traits::bits(!(weight > V(Traits::kSmallest)));
   }
 
   [[nodiscard]] V count(Index axis) const {

@@ -46,7 +46,7 @@ struct OptionSums {
 // What the awareness sum makes of a sub-wallet, given the weight of no coupon and that of the
 // coupons. The derivative of P(some coupon) in an option's utility is w · normaliser · factor.
 template <class V>
-struct Pull {
+struct Adjoint {
   V normaliser;
   V factor;
 };

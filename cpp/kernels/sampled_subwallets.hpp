@@ -62,8 +62,8 @@ class SampledSubwallets {
         sums.add(weight * option.eligible * holds * model_.switches.options(kept), option, cost);
         outside = outside * max(option.partial, V(1.0) - holds);
       }
-      const Pull<V> pull = visit(i, outside, sums.weight);
-      slopes.add(sums, pull.normaliser, pull.factor);
+      const Adjoint<V> adjoint = visit(i, outside, sums.weight);
+      slopes.add(sums, adjoint.normaliser, adjoint.factor);
     }
     return slopes;
   }

@@ -34,7 +34,7 @@ class ValueKernel {
       find_costs(step, first, here);
       double* target = step.out + first;
       (here * step.keep).store_unaligned(target);
-      if (step.breakpoints.empty()) {
+      if (step.plain) {
         add_plain_gain(step, target);
       } else {
         add_general_gain(step, target);
@@ -77,24 +77,35 @@ class ValueKernel {
     (V::load_unaligned(target) + gain * step.rate).store_unaligned(target);
   }
 
-  // Any terms: between breakpoints gain is the top of a few lines, and at them it may jump.
+  // Any terms: within a segment gain is the top of a few lines, and at its start it may jump.
   [[gnu::noinline]] void add_general_gain(const ValueStep& step, double* target) {
     V gain(0);
+    V flat(0);
     V level(0);
-    for (std::size_t i = 0; i < step.breakpoints.size(); ++i) {
-      const Breakpoint& low = step.breakpoints[i];
-      collect_lines(step.kinds, low.fare);
-      gain += (top_at(low.fare) - level) * low.at_least;
-      if (i + 1 == step.breakpoints.size()) break;
-      const Breakpoint& high = step.breakpoints[i + 1];
-      level = top_at(high.fare);
-      V start(high.fare);
+    int member = 0;
+    for (const FareSegment& segment : step.segments) {
+      if (segment.opens_class) flat = level = V(0);
+      for (; member < segment.flats_end; ++member) {
+        const int kind = step.members[member];
+        flat = xsimd::max(flat, step.kinds[kind].terms.value - cost_[kind]);
+      }
+      const double reached = segment.share * segment.at_least;
+      if (member == segment.ramps_end) {
+        gain += (flat - level) * reached;
+        level = flat;
+        continue;
+      }
+      collect_lines(step, flat, member, segment.ramps_end);
+      member = segment.ramps_end;
+      gain += (top_at(segment.low) - level) * reached;
+      level = top_at(segment.high);
+      V start(segment.high);
       for (int line = line_count_ - 1; line > 0; --line) {
         start = xsimd::min(start, overtakes_at(line));
-        const double steeper = slope_[line] - slope_[line - 1];
-        const auto rises = start < high.fare;
-        const auto inside = start > low.fare + kNearZero;
-        const V ramp = high.capped_mean - xsimd::select(inside, V(0), V(low.capped_mean));
+        const double steeper = segment.share * (slope_[line] - slope_[line - 1]);
+        const auto rises = start < segment.high;
+        const auto inside = start > segment.low + kNearZero;
+        const V ramp = segment.high_mean - xsimd::select(inside, V(0), V(segment.low_mean));
         gain += xsimd::select(rises, ramp * steeper, V(0));
         queue_.subtract(target, step.rate * steeper, start, rises && inside, step.fares);
       }
@@ -102,20 +113,17 @@ class ValueKernel {
     (V::load_unaligned(target) + gain * step.rate).store_unaligned(target);
   }
 
-  // The best line of each slope just above `fare`, by ascending slope. Line 0 is the flat one.
-  void collect_lines(std::span<const CouponKind> kinds, double fare) {
+  // The best line of each slope, by ascending slope. Line 0 is the flat one.
+  XSIMD_INLINE void collect_lines(const ValueStep& step, const V& flat, int first, int end) {
     slope_[0] = 0;
-    intercept_[0] = V(0);
+    intercept_[0] = flat;
     line_count_ = 1;
-    for (std::size_t kind = 0; kind < kinds.size(); ++kind) {
-      const Terms& terms = kinds[kind].terms;
-      if (!terms.eligible(fare)) continue;
-      if (fare >= terms.full_fare()) {
-        intercept_[0] = xsimd::max(intercept_[0], terms.value - cost_[kind]);
-      } else if (terms.share() == slope_[line_count_ - 1]) {
+    for (int member = first; member < end; ++member) {
+      const int kind = step.members[member];
+      if (step.kinds[kind].slope == slope_[line_count_ - 1]) {
         intercept_[line_count_ - 1] = xsimd::max(intercept_[line_count_ - 1], -cost_[kind]);
       } else {
-        slope_[line_count_] = terms.share();
+        slope_[line_count_] = step.kinds[kind].slope;
         intercept_[line_count_++] = -cost_[kind];
       }
     }

@@ -21,7 +21,8 @@ struct FareConstants {
   double mean;
 };
 
-// Spending a coupon along this axis leads from state i to state i − stride.
+// Spending a coupon along this axis leads from state i to state i − stride. An unlimited
+// coupon has the stride 0.
 struct SpendAxis {
   Index stride;
   std::uint64_t bit;  // set in `holds` for the states that have such a coupon
@@ -30,15 +31,24 @@ struct SpendAxis {
 // The coupons with one set of terms. Its axes end at `axes_end` and follow the previous kind's.
 struct CouponKind {
   Terms terms;
+  double slope;        // terms.share()
   double capped_mean;  // E min(fare, value)
   int axes_end;
 };
 
-// A fare at which some kind becomes eligible or reaches its cap.
-struct Breakpoint {
-  double fare;
-  double at_least;     // P(fare >= this)
-  double capped_mean;  // E min(fare, this)
+// The trips of one class whose fares are from `low` up to `high`. No kind becomes eligible or
+// reaches its cap in between. Its members follow the previous segment's: the kinds that pay in full
+// from `low` on, and then those whose discount grows here.
+struct FareSegment {
+  double low;
+  double high;
+  double low_mean;  // E min(fare, low)
+  double high_mean;
+  double at_least;  // P(fare >= low)
+  double share;     // of its class, among all trips
+  int flats_end;
+  int ramps_end;
+  bool opens_class;
 };
 
 // out[i] = keep · values[i] + rate · E gain(i, fare). `out` may be `values`.
@@ -51,10 +61,11 @@ struct ValueStep {
   double rate = 0;
   FareConstants fares{};
   const SpendAxis* axes = nullptr;
-  // With no breakpoints, no kind has a minimum spend or a percentage, and kinds ascend by value.
-  // Otherwise breakpoints ascend from zero, and kinds ascend by percent.
-  std::span<const CouponKind> kinds;
-  std::span<const Breakpoint> breakpoints;
+  // If plain, kinds ascend by value and no segments are needed. Otherwise they ascend by percent.
+  bool plain = true;
+  std::span<const CouponKind> kinds{};
+  std::span<const FareSegment> segments{};
+  const int* members = nullptr;
 };
 
 }  // namespace couponx::kernels

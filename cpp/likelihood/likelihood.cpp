@@ -79,7 +79,7 @@ class Likelihood::BlockRunner {
 
   [[nodiscard]] int size() const { return block_.records; }
   [[nodiscard]] Index rank(int lane) const { return ranks_[lane]; }
-  // The option taken: 0 for no coupon, else one more than its axis.
+  // The option taken: 0 for no coupon, −1 for several, else one more than its axis.
   [[nodiscard]] Index chosen(int lane) const {
     return static_cast<Index>(block_.rows[lane][0]) + 1;
   }
@@ -214,7 +214,8 @@ void Likelihood::predict(const Point& at, std::span<double> no_coupon, std::span
       no_coupon[record] = block.probability(0).of[lane];
       log_.order_axes(record, group_of_axis);
       const std::span<double> its = log_.wallets.part(coupon, record);
-      for (Index axis = 0; axis < std::ssize(its); ++axis) {
+      std::ranges::fill(its, 0);
+      for (Index axis = 0; axis < std::ssize(group_of_axis); ++axis) {
         its[group_of_axis[axis]] = block.probability(1 + axis).of[lane];
       }
     }
@@ -227,7 +228,14 @@ std::pair<double, double> Likelihood::measures(const Point& at, std::span<const 
   std::vector<Lanes> redeeming(everything_.tasks.size());
   for_each_block(everything_, at, true, workers, [&](Index task, const BlockRunner& block) {
     for (int lane = 0; lane < block.size(); ++lane) {
-      const double chosen = block.probability(block.chosen(lane)).of[lane];
+      double chosen = block.probability(std::max<Index>(block.chosen(lane), 0)).of[lane];
+      if (block.chosen(lane) < 0) {
+        // A stacked order is taken to include the likeliest coupon.
+        chosen = 0;
+        for (Index option = 1; option < block.options(); ++option) {
+          chosen = std::max(chosen, block.probability(option).of[lane]);
+        }
+      }
       int likelier = 0;
       int as_likely = 0;
       for (Index option = 0; option < block.options(); ++option) {
@@ -236,7 +244,7 @@ std::pair<double, double> Likelihood::measures(const Point& at, std::span<const 
       }
       const double weight = weights.empty() ? 1 : weights[packed_.record_at(block.rank(lane))];
       // Options that tie for likeliest share the credit.
-      correct[task].of[lane] += likelier == 0 ? weight / as_likely : 0;
+      correct[task].of[lane] += likelier == 0 ? weight / std::max(as_likely, 1) : 0;
       redeeming[task].of[lane] += weight * (1 - block.probability(0).of[lane]);
     }
   });

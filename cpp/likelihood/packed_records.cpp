@@ -5,12 +5,12 @@
 #include <unordered_map>
 
 #include "base/hashing.hpp"
-#include "values/tables.hpp"
 
 namespace couponx {
 namespace {
 
-// The counts by axis for an exact table; (−samples, groups, coupons) for a sampled one.
+// For an exact table, twice each axis's count, plus one if it has a slab;
+// (−samples, groups, coupons) for a sampled one.
 using ShapeKey = std::vector<Index>;
 
 struct HashKey {
@@ -29,31 +29,40 @@ void find_key(const ChoiceLog& log, Index record, ShapeKey& key) {
     key = {-log.samples[record], std::ssize(counts), sum(counts)};
     return;
   }
-  order_axes(counts, key);
-  for (Index& axis : key) axis = counts[axis];
+  log.order_axes(record, key);
+  const Index first = log.wallets.first_group[record];
+  for (Index& axis : key) axis = 2 * counts[axis] + (log.has_slab(first + axis) ? 1 : 0);
 }
 
-kernels::Shape shape_of(const ChoiceLog& log, Index record, const ShapeKey& key) {
-  const std::span<const Index> counts = log.wallets.part(log.wallets.count, record);
-  const Index samples = log.samples[record];
-  const Index size = table_size(log.wallets, record, samples);
-  return {.groups = std::ssize(counts),
-          .table_size = size,
-          .subwallets = samples > 0 ? samples : size,
-          .most_coupons = sum(counts),
-          .lattice = samples > 0 ? std::nullopt : std::optional(Lattice(key))};
+kernels::Shape shape_of(const ChoiceLog& log, Index record, ShapeKey key) {
+  kernels::Shape shape{.table_size = log.size(record)};
+  if (log.samples[record] > 0) {
+    shape.subwallets = -key[0];
+    shape.groups = key[1];
+    shape.most_coupons = key[2];
+    return shape;
+  }
+  shape.groups = std::ssize(key);
+  for (Index axis = 0; axis < shape.groups; ++axis) {
+    shape.slabs |= static_cast<std::uint32_t>(key[axis] % 2) << axis;
+    key[axis] /= 2;
+  }
+  shape.most_coupons = sum(key);
+  shape.subwallets = shape.lattice.emplace(key).size();
+  return shape;
 }
 
 void write_row(const ChoiceLog& log, Index record, std::span<const Index> group_of_axis,
                double* row) {
   const double fare = log.fare[record];
-  row[0] = -1;
+  row[0] = log.chosen[record] == kernels::kStacked ? kernels::kStacked : kernels::kUnused;
+  const Index category = log.wallets.category_of(record);
   double* field = row + 1;
   for (Index axis = 0; axis < std::ssize(group_of_axis); ++axis) {
     if (group_of_axis[axis] == log.chosen[record]) row[0] = static_cast<double>(axis);
     const Index group = log.wallets.first_group[record] + group_of_axis[axis];
-    const Terms terms = log.wallets.terms(group);
-    field[kernels::kDiscount] = terms.eligible(fare) ? terms.discount(fare) : -1;
+    field[kernels::kDiscount] =
+        log.wallets.eligible(group, fare, category) ? log.wallets.terms(group).discount(fare) : -1;
     field[kernels::kFace] = log.face[group];
     field[kernels::kCost] = log.cost[group];
     field[kernels::kDaysSinceSeen] = log.wallets.days_since_seen[group];
@@ -63,16 +72,6 @@ void write_row(const ChoiceLog& log, Index record, std::span<const Index> group_
 }
 
 }  // namespace
-
-void ChoiceLog::order_axes(Index record, std::vector<Index>& group_of_axis) const {
-  const std::span<const Index> counts = wallets.part(wallets.count, record);
-  if (samples[record] == 0) {
-    couponx::order_axes(counts, group_of_axis);
-    return;
-  }
-  group_of_axis.resize(counts.size());
-  std::iota(group_of_axis.begin(), group_of_axis.end(), 0);
-}
 
 PackedRecords::PackedRecords(const ChoiceLog& log, Workers& workers)
     : record_at_(log.wallets.size()), rank_of_(log.wallets.size()), table_at_(log.wallets.size()) {

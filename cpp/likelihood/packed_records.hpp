@@ -7,16 +7,14 @@
 
 #include "base/threads.hpp"
 #include "kernels/likelihood_block.hpp"
-#include "model/wallet_log.hpp"
+#include "values/table_layout.hpp"
 
 namespace couponx {
 
-struct ChoiceLog {
-  WalletLog wallets;
+struct ChoiceLog : TableLayout {
   // By record.
   std::span<const double> fare;
-  std::span<const Index> chosen;   // a position among the record's groups, or −1
-  std::span<const Index> samples;  // as in values/tables.hpp
+  std::span<const Index> chosen;  // a position among the record's groups, or a kernels::Outcome
   std::span<const Index> table_start;
   // By group.
   std::span<const double> cost;
@@ -25,9 +23,6 @@ struct ChoiceLog {
   Index covariate_count = 0;
 
   std::span<const double> tables;
-
-  // The position among the record's groups of each axis of its table.
-  void order_axes(Index record, std::vector<Index>& group_of_axis) const;
 };
 
 // A record's rank is its place in the order by shape.

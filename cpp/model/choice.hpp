@@ -127,4 +127,10 @@ struct AttentionNode {
 // The trapezoid rule, whose error falls exponentially here: below 1e-6 for spreads up to 9.
 std::vector<AttentionNode> attention_nodes(double spread);
 
+inline double mean_awareness(double logit, std::span<const AttentionNode> nodes) {
+  double mean = 0;
+  for (const AttentionNode& node : nodes) mean += node.weight * sigmoid(logit + node.shift);
+  return mean;
+}
+
 }  // namespace couponx

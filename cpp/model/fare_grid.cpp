@@ -41,9 +41,7 @@ constexpr auto kLegendreAtNodes = [] {
 
 double fare_at(const Fares& fares, double z) { return std::exp(fares.log_mean + fares.log_sd * z); }
 
-double pays_in_full_from(const Group& group) {
-  return std::max(group.terms.min_spend, group.terms.full_fare());
-}
+double pays_in_full_from(const Group& group) { return group.terms.pays_in_full_from(); }
 
 }  // namespace
 

@@ -29,6 +29,9 @@ struct Terms {
   [[nodiscard]] double discount(double fare) const { return std::min(value, fare * share()); }
   // The fare from which the discount is the whole face value.
   [[nodiscard]] double full_fare() const { return value / share(); }
+  [[nodiscard]] double pays_in_full_from() const { return std::max(min_spend, full_fare()); }
+  // An amount off any order, as in the paper.
+  [[nodiscard]] bool is_plain() const { return *this == Terms{.value = value}; }
 
   auto operator<=>(const Terms&) const = default;
 };

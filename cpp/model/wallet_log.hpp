@@ -29,6 +29,7 @@ struct WalletLog {
   std::span<const bool> auto_apply{};
   std::span<const bool> is_public{};
   CategoryTable categories{};
+  std::span<const Index> category{};  // by record, or empty
 
   [[nodiscard]] Index size() const { return std::ssize(traveler); }
   [[nodiscard]] Terms terms(Index group) const {
@@ -43,9 +44,12 @@ struct WalletLog {
             !auto_apply.empty() && auto_apply[group],
             !is_public.empty() && is_public[group]};
   }
-  [[nodiscard]] bool eligible(Index group, double fare, Index category) const {
+  [[nodiscard]] bool eligible(Index group, double fare, Index its_category) const {
     const Terms its = terms(group);
-    return its.eligible(fare) && categories.scopes.covers(its.scope, category);
+    return its.eligible(fare) && categories.scopes.covers(its.scope, its_category);
+  }
+  [[nodiscard]] Index category_of(Index record) const {
+    return category.empty() ? kOtherCategory : category[record];
   }
 
   // A record's part of a column that has an entry for each group.
@@ -70,6 +74,13 @@ struct WalletLog {
     for (Index group = first_group[record]; group < first_group[record + 1]; ++group) {
       wallet.push_back(group_at(group));
     }
+  }
+
+  // A wallet of the same value that is quicker to solve. Two of its groups may have one key.
+  void read_for_value(Index record, Wallet& wallet) const {
+    read(record, wallet);
+    if (uses.empty()) return;
+    for (Group& group : wallet) group = group.with_fewest_copies();
   }
 };
 

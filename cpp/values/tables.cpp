@@ -29,16 +29,17 @@ std::vector<std::uint64_t> hash_records(const WalletLog& log, Workers& workers) 
     for (Index record = first; record < end; ++record) {
       const auto [rate, fares, categories] = log.profile(record);
       log.read(record, wallet);
-      hashes[record] =
-          hash_wallet(wallet, hash_combine(hash_combine(bits_of(rate), bits_of(fares.log_mean)),
-                                           bits_of(fares.log_sd)));
+      std::uint64_t seed = hash_combine(bits_of(rate), bits_of(fares.log_mean));
+      for (const double share : categories.share) seed = hash_combine(seed, bits_of(share));
+      hashes[record] = hash_wallet(wallet, hash_combine(seed, bits_of(fares.log_sd)));
     }
   });
   return hashes;
 }
 
-std::vector<Index> find_originals(const WalletLog& log, std::span<const Index> samples,
-                                  Workers& workers) {
+std::vector<Index> find_originals(const TableLayout& layout, Workers& workers) {
+  const WalletLog& log = layout.wallets;
+  const std::span<const Index> samples = layout.samples;
   const std::vector<std::uint64_t> hashes = hash_records(log, workers);
   Wallet first;
   Wallet second;
@@ -48,6 +49,8 @@ std::vector<Index> find_originals(const WalletLog& log, std::span<const Index> s
     log.read(b, second);
     // A sample also depends on which coupons were seen.
     return first == second && log.profile(a) == log.profile(b) &&
+           (layout.idle.empty() ||
+            std::ranges::equal(log.part(layout.idle, a), log.part(layout.idle, b))) &&
            (samples[a] == 0 ||
             std::ranges::equal(log.part(log.days_since_seen, a), log.part(log.days_since_seen, b)));
   };
@@ -70,7 +73,7 @@ std::vector<Index> find_originals(const WalletLog& log, std::span<const Index> s
 void sample_table(const WalletLog& log, Index record, Index samples, bool by_group,
                   std::span<double> table, std::span<double> costs, Workers& workers) {
   Wallet wallet;
-  log.read(record, wallet);
+  log.read_for_value(record, wallet);
   fill_sampled_table(wallet, log.part(log.days_since_seen, record), log.profile(record), by_group,
                      samples, table, workers);
   for (Index group = 0; group < std::ssize(wallet); ++group) {
@@ -81,17 +84,13 @@ void sample_table(const WalletLog& log, Index record, Index samples, bool by_gro
 
 }  // namespace
 
-Index table_size(const WalletLog& log, Index record, Index samples) {
-  if (samples > 0) return sampled_table::size(std::ssize(log.part(log.count, record)), samples);
-  return static_cast<Index>(log.subwallets(record));
-}
-
-TablePlan plan_tables(const WalletLog& log, std::span<const Index> samples, Workers& workers) {
-  TablePlan plan{std::vector<Index>(log.size()), find_originals(log, samples, workers)};
+TablePlan plan_tables(const TableLayout& layout, Workers& workers) {
+  const WalletLog& log = layout.wallets;
+  TablePlan plan{std::vector<Index>(log.size()), find_originals(layout, workers)};
   workers.run_ranges(log.size(), kRecordsPerTask, [&](Index first, Index end) {
     for (Index record = first; record < end; ++record) {
       const bool is_copy = plan.original[record] != record;
-      plan.start[record] = is_copy ? 0 : table_size(log, record, samples[record]);
+      plan.start[record] = is_copy ? 0 : layout.size(record);
     }
   });
   // Small tables of one size lie together, so that the likelihood reads memory nearly in order.
@@ -109,22 +108,24 @@ TablePlan plan_tables(const WalletLog& log, std::span<const Index> samples, Work
   return plan;
 }
 
-void solve_tables(const WalletLog& log, std::span<const Index> samples, const TablePlan& plan,
-                  bool by_group, std::span<double> values, std::span<double> costs,
-                  Workers& workers) {
+void solve_tables(const TableLayout& layout, const TablePlan& plan, bool by_group,
+                  std::span<double> values, std::span<double> costs, Workers& workers) {
+  const WalletLog& log = layout.wallets;
+  const std::span<const Index> samples = layout.samples;
   std::ranges::fill(values.last(kernels::kMaxLanes), 0.0);
   std::vector<Index> sampled;
   for (Index record = 0; record < log.size(); ++record) {
     if (samples[record] > 0 && plan.original[record] == record) sampled.push_back(record);
   }
-  std::vector<ExactTables> solvers(workers.threads(), ExactTables(log, plan.start, values, costs));
+  std::vector<ExactTables> solvers(workers.threads(),
+                                   ExactTables(layout, plan.start, values, costs));
 
   workers.run(task_count(log) + std::ssize(sampled), [&](Index task, int thread) {
     if (task >= task_count(log)) {
       const Index record = sampled[task - task_count(log)];
       sample_table(log, record, samples[record], by_group,
-                   values.subspan(plan.start[record], table_size(log, record, samples[record])),
-                   log.part(costs, record), workers);
+                   values.subspan(plan.start[record], layout.size(record)), log.part(costs, record),
+                   workers);
       return;
     }
     std::vector<Index> records;

@@ -5,13 +5,9 @@
 #include <vector>
 
 #include "base/threads.hpp"
-#include "model/wallet_log.hpp"
+#include "values/table_layout.hpp"
 
 namespace couponx {
-
-// `samples` is 0 for an exact table, which is laid out by model/lattice.hpp. Otherwise it is the
-// number of sub-wallets in a table laid out by model/sampled_table.hpp.
-Index table_size(const WalletLog& log, Index record, Index samples);
 
 // Where each table goes in one array, decided before that array is allocated.
 struct TablePlan {
@@ -21,12 +17,11 @@ struct TablePlan {
   Index size = 0;  // with the padding that the kernels need
 };
 
-TablePlan plan_tables(const WalletLog& log, std::span<const Index> samples, Workers& workers);
+TablePlan plan_tables(const TableLayout& layout, Workers& workers);
 
 // Fills `values`, and `costs` with cost(C, c) for every group. `by_group` makes samples for
 // awareness by group.
-void solve_tables(const WalletLog& log, std::span<const Index> samples, const TablePlan& plan,
-                  bool by_group, std::span<double> values, std::span<double> costs,
-                  Workers& workers);
+void solve_tables(const TableLayout& layout, const TablePlan& plan, bool by_group,
+                  std::span<double> values, std::span<double> costs, Workers& workers);
 
 }  // namespace couponx

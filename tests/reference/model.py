@@ -8,11 +8,37 @@ from functools import cache
 import numpy as np
 from scipy import integrate, special
 
-Group = namedtuple("Group", "value days_left count min_spend percent")
+Group = namedtuple(
+    "Group", "value days_left count min_spend percent applies_to uses", defaults=((), 1)
+)
 
 
 def groups_of(wallet):
-    return tuple(Group(c.value, c.days_left, c.count, c.min_spend, c.percent) for c in wallet)
+    return tuple(
+        Group(c.value, c.days_left, c.count, c.min_spend, c.percent, c.applies_to, c.uses)
+        for c in wallet
+    )
+
+
+def as_copies(groups):
+    """For V, a coupon with several uses is that many copies."""
+    return tuple(
+        g if g.uses == math.inf else g._replace(count=g.count * g.uses, uses=1) for g in groups
+    )
+
+
+def applies(group, category):
+    return group.value > 0 and (not group.applies_to or category in group.applies_to)
+
+
+def in_category(groups, category):
+    """With none left of the groups that an order of this category cannot use."""
+    return [g if applies(g, category) else g._replace(count=0) for g in groups]
+
+
+def trip_categories(traveler):
+    shares = dict(traveler.category_shares)
+    return {**shares, None: 1 - sum(shares.values())}
 
 
 def discount(group, fare):
@@ -21,7 +47,9 @@ def discount(group, fare):
 
 def tomorrow(groups, spent=None, days=1):
     left = (
-        g._replace(days_left=g.days_left - days, count=g.count - (i == spent))
+        g._replace(
+            days_left=g.days_left - days, count=g.count - (i == spent and g.uses != math.inf)
+        )
         for i, g in enumerate(groups)
     )
     return tuple(g for g in left if g.count > 0 and g.days_left >= 0)
@@ -68,7 +96,10 @@ def value_function(traveler, bound="lower", sensitivity=0, daily_discount=1):
             return 0
         kept = daily_discount * value(tomorrow(groups))
         costs = [kept - daily_discount * value(tomorrow(groups, i)) for i in range(len(groups))]
-        g = mean_gain(groups, costs, traveler)
+        g = sum(
+            share * mean_gain(in_category(groups, category), costs, traveler)
+            for category, share in trip_categories(traveler).items()
+        )
         if bound == "optimal":
             return kept + integrate.quad(q, 0, g, epsabs=1e-12)[0]
         return kept + q(g if bound == "upper" else 0) * g
@@ -77,20 +108,21 @@ def value_function(traveler, bound="lower", sensitivity=0, daily_discount=1):
 
 
 def value(wallet, traveler, **options):
-    return value_function(traveler, **options)(groups_of(wallet))
+    return value_function(traveler, **options)(as_copies(groups_of(wallet)))
 
 
 def costs_of(groups, value):
+    groups = as_copies(groups)
     kept = value(tomorrow(groups))
     return [kept - value(tomorrow(groups, i)) if g.count else 0 for i, g in enumerate(groups)]
 
 
-def weights(groups, value, fare, spec, params, exp=math.exp):
+def weights(groups, value, fare, spec, params, exp=math.exp, category=None):
     found = []
-    for g, cost in zip(groups, costs_of(groups, value), strict=True):
+    for g, cost in zip(in_category(groups, category), costs_of(groups, value), strict=True):
         net = discount(g, fare) - params["future_weight"] * cost
         utility = params["precision"] * (net - params.get("face_weight", 0) * g.value)
-        weight = exp(utility / g.value if spec.scaled else utility)
+        weight = exp(utility / g.value if spec.scaled and g.value else utility)
         found.append(
             weight * (g.count if spec.iid else 1) if g.count and fare >= g.min_spend else 0
         )
@@ -132,15 +164,22 @@ def awareness(wallet, traveler, spec, params, exp=math.exp):
     return chances
 
 
-def probabilities(wallet, traveler, fare, spec, params, exp=math.exp):
+def probabilities(wallet, traveler, fare, spec, params, exp=math.exp, category=None):
     """No coupon first. With mpmath's `exp`, nothing overflows."""
     groups, value = groups_of(wallet), value_function(traveler)
+    automatic = [
+        (-discount(c, fare), c.days_left, option)
+        for option, c in enumerate(wallet, 1)
+        if c.auto_apply and applies(c, category) and fare >= c.min_spend
+    ]
+    if automatic:
+        return np.eye(len(groups) + 1)[min(automatic)[2]]
     none = some = 0
     for kept, chance in awareness(wallet, traveler, spec, params, exp).items():
         noticed = [g._replace(count=k) for g, k in zip(groups, kept, strict=True)]
-        total = sum(weights(noticed, value, fare, spec, params, exp))
-        outside = 0 if is_clipped(noticed, fare, spec) else 1
+        total = sum(weights(noticed, value, fare, spec, params, exp, category))
+        outside = 0 if is_clipped(in_category(noticed, category), fare, spec) else 1
         none += chance * outside / (outside + total)
         some += chance * total / (outside + total)
-    whole = weights(groups, value, fare, spec, params, exp)
+    whole = weights(groups, value, fare, spec, params, exp, category)
     return np.array([none] + [some * w / (sum(whole) or 1) for w in whole])

@@ -11,7 +11,7 @@ namespace {
 using enum Sweep::States;
 
 bool follows_its_like(WalletView wallet, Index group) {
-  return group > 0 && wallet[group - 1].terms == wallet[group].terms;
+  return Sweep::shares_axis(wallet, group, kReachable);
 }
 
 double reachable_route_work(WalletView wallet) {
@@ -33,10 +33,10 @@ double sweep_work(WalletView wallet, Sweep::States states) {
   bool plain = true;
   for (Index g = std::ssize(wallet) - 1; g >= 0; --g) {
     const Group& group = wallet[g];
-    const auto count = static_cast<double>(group.count);
+    const auto count = static_cast<double>(group.copies());
     growth.emplace_back(group.days_left + 1, (alike + count + 1) / (alike + 1));
     alike = states == kReachable && follows_its_like(wallet, g) ? alike + count : 0;
-    plain = plain && group.terms.min_spend == 0 && group.terms.percent == 100;
+    plain = plain && group.terms.is_plain();
   }
   std::ranges::sort(growth, std::greater());
   double size = 1;
@@ -62,7 +62,7 @@ void solve_exactly(WalletView wallet, const Traveler& traveler, Sweep& sweep, Wo
   worth.value = values.back();
   worth.marginals.resize(wallet.size());
   for (Index g = 0; g < std::ssize(wallet); ++g) {
-    worth.marginals[g] = worth.value - values[values.size() - 1 - sweep.stride(g)];
+    worth.marginals[g] = worth.value - values[values.size() - 1 - sweep.spend_stride(g)];
   }
   if (at_once) return;
 
@@ -70,7 +70,9 @@ void solve_exactly(WalletView wallet, const Traveler& traveler, Sweep& sweep, Wo
   for (Index g = 0; g < std::ssize(wallet); ++g) {
     if (!follows_its_like(wallet, g)) continue;
     rest.assign(wallet.begin(), wallet.end());
-    if (--rest[g].count == 0) rest.erase(rest.begin() + g);
+    rest[g].count = rest[g].copies() - 1;
+    rest[g].uses = 1;
+    if (rest[g].count == 0) rest.erase(rest.begin() + g);
     sweep.start(rest, traveler, kReachable);
     sweep.run_to(0);
     worth.marginals[g] = worth.value - sweep.values().back();

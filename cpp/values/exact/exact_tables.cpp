@@ -3,7 +3,6 @@
 #include <utility>
 
 #include "kernels/dispatch.hpp"
-#include "model/lattice.hpp"
 
 namespace couponx {
 namespace {
@@ -39,7 +38,7 @@ void ExactTables::solve(std::span<const Index> records, Workers& workers) {
 bool ExactTables::try_to_start(Job& job, std::span<const Index>& waiting) {
   if (waiting.empty()) return false;
   if (planned_.records.empty()) planner_.plan(waiting, planned_);
-  const double states = count_subwallets(planned_.wallet);
+  const double states = count_value_states(planned_.wallet);
   if (states_in_flight_ > 0 && states_in_flight_ + states > kStatesInFlight) return false;
 
   std::swap(job.run, planned_);
@@ -68,32 +67,44 @@ void ExactTables::write(Job& job, Index record) {
   const Index days_later = log_->day[record] - job.first_day;
   strides_.clear();
   Index member = 0;
-  for (Index group = log_->first_group[record]; group < log_->first_group[record + 1]; ++group) {
-    while (job.run.wallet[member].days_left != log_->days_left[group] + days_later ||
-           job.run.wallet[member].terms != log_->terms(group)) {
+  const Index first = log_->first_group[record];
+  for (Index g = 0; g < std::ssize(counts); ++g, ++member) {
+    Group group = log_->group_at(first + g).with_fewest_copies();
+    group.days_left += days_later;
+    while (job.run.wallet[member].key() != group.key() ||
+           job.run.wallet[member].count < group.count) {
       ++member;
     }
-    strides_.push_back(job.sweep.stride(member));
+    strides_.push_back(
+        {job.sweep.stride(member) * group.copies_each(), job.sweep.spend_stride(member)});
   }
 
   // sources_[i] is the sweep's state for the table's state i.
-  order_axes(counts, group_of_axis_);
+  layout_->order_axes(record, group_of_axis_);
   sources_.resize(std::max(sources_.size(), static_cast<std::size_t>(job.states)));
   Index size = 1;
   for (const Index group : group_of_axis_) {
     const Index below = size;
-    const Index stride = strides_[group];
+    const Index stride = strides_[group].coupon;
     size *= counts[group] + 1;
     for (Index i = below; i < size; ++i) sources_[i] = sources_[i - below] + stride;
   }
   const double* solved = job.sweep.values().data();
   double* table = &values_[start_[record]];
   for (Index i = 0; i < size; ++i) table[i] = solved[sources_[i]];
+  for (const Index group : group_of_axis_) {
+    if (!layout_->has_slab(first + group)) continue;
+    table += size;
+    // States without such a coupon are never read.
+    for (Index i = 0; i < size; ++i) {
+      table[i] = solved[std::max<Index>(sources_[i] - strides_[group].spend, 0)];
+    }
+  }
 
   const Index whole = sources_[size - 1];
   const std::span<double> costs = log_->part(costs_, record);
   for (std::size_t group = 0; group < costs.size(); ++group) {
-    costs[group] = solved[whole] - solved[whole - strides_[group]];
+    costs[group] = solved[whole] - solved[whole - strides_[group].spend];
   }
 }
 

@@ -9,15 +9,21 @@
 #include "base/threads.hpp"
 #include "values/exact/shared_sweeps.hpp"
 #include "values/exact/sweep.hpp"
+#include "values/table_layout.hpp"
 
 namespace couponx {
 
 class ExactTables {
  public:
   // Record r's table goes to values[start[r]..], and its cost(C, c) to its groups in `costs`.
-  ExactTables(const WalletLog& log, std::span<const Index> start, std::span<double> values,
+  ExactTables(const TableLayout& layout, std::span<const Index> start, std::span<double> values,
               std::span<double> costs)
-      : log_(&log), start_(start), values_(values), costs_(costs), planner_(log) {}
+      : layout_(&layout),
+        log_(&layout.wallets),
+        start_(start),
+        values_(values),
+        costs_(costs),
+        planner_(layout.wallets) {}
 
   // `records` ascend. The results depend on them alone, not on what was solved before.
   void solve(std::span<const Index> records, Workers& workers);
@@ -33,10 +39,17 @@ class ExactTables {
     Index due = 0;  // the step at which the last of those records is written
   };
 
+  // What a coupon of a group adds to the sweep's state, and what spending from it takes off.
+  struct Strides {
+    Index coupon;
+    Index spend;
+  };
+
   bool try_to_start(Job& job, std::span<const Index>& waiting);
   void write_due(Job& job);
   void write(Job& job, Index record);
 
+  const TableLayout* layout_;
   const WalletLog* log_;
   std::span<const Index> start_;
   std::span<double> values_;
@@ -46,7 +59,7 @@ class ExactTables {
   std::array<Job, kSideBySide> jobs_;
   double states_in_flight_ = 0;
   std::vector<Index> group_of_axis_;
-  std::vector<Index> strides_;
+  std::vector<Strides> strides_;
   std::vector<Index> sources_;
 };
 

@@ -9,15 +9,20 @@ void LogitPolicy::step(Sweep& sweep, double* out, Workers& workers) {
   const std::span<const double> values = sweep.values();
   for (Index state = 0; state < std::ssize(values); ++state) {
     workers.checkpoint();
-    held_.clear();
-    for (Index group = 0; group < std::ssize(wallet_); ++group) {
-      const Index stride = sweep.stride(group);
-      if (stride == 0 || state / stride % (wallet_[group].count + 1) == 0) continue;
-      held_.push_back({wallet_[group].terms, values[state] - values[state - stride]});
-    }
     out[state] = values[state];
-    for (Index node = 0; node < grid_.size(); ++node) {
-      out[state] += grid_.weights()[node] * gain(grid_.fares()[node]);
+    for (const auto [category, share] : classes_) {
+      held_.clear();
+      for (Index g = 0; g < std::ssize(wallet_); ++g) {
+        const Index stride = sweep.stride(g);
+        if (stride == 0 || state / stride % (wallet_[g].copies() + 1) == 0 ||
+            !scopes_.covers(wallet_[g].terms.scope, category)) {
+          continue;
+        }
+        held_.push_back({wallet_[g].terms, values[state] - values[state - sweep.spend_stride(g)]});
+      }
+      for (Index node = 0; node < grid_.size(); ++node) {
+        out[state] += share * grid_.weights()[node] * gain(grid_.fares()[node]);
+      }
     }
   }
 }

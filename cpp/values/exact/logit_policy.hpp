@@ -12,9 +12,10 @@ namespace couponx {
 
 class LogitPolicy {
  public:
-  LogitPolicy(WalletView wallet, const Fares& fares, double precision)
-      : wallet_(wallet), precision_(precision) {
-    grid_.build(wallet, fares, std::abs(precision), kMostPanels);
+  LogitPolicy(WalletView wallet, const Traveler& traveler, double precision)
+      : wallet_(wallet), scopes_(traveler.categories.scopes), precision_(precision) {
+    classify_trips(wallet, traveler.categories, classes_);
+    grid_.build(wallet, traveler.fares, std::abs(precision), kMostPanels);
   }
 
   // In place of the value kernel: out[i] = values[i] + the mean gain under this policy. Any coupon
@@ -32,7 +33,9 @@ class LogitPolicy {
   [[nodiscard]] double gain(double fare) const;
 
   WalletView wallet_;
+  Scopes scopes_;
   double precision_;
+  std::vector<TripClass> classes_;
   FareGrid grid_;
   std::vector<Held> held_;
 };

@@ -3,7 +3,6 @@
 #include <algorithm>
 #include <cmath>
 #include <functional>
-#include <tuple>
 
 #include "kernels/value_step.hpp"
 
@@ -19,7 +18,7 @@ void join(WalletView first, WalletView second, Wallet& joined) {
   auto a = first.begin();
   auto b = second.begin();
   while (a != first.end() && b != second.end()) {
-    const auto order = std::tie(a->terms, a->days_left) <=> std::tie(b->terms, b->days_left);
+    const auto order = a->key() <=> b->key();
     joined.push_back(order < 0 || (order == 0 && a->count >= b->count) ? *a : *b);
     if (order <= 0) ++a;
     if (order >= 0) ++b;
@@ -32,19 +31,19 @@ void join(WalletView first, WalletView second, Wallet& joined) {
 
 void SweepPlanner::plan(std::span<const Index> records, SharedSweep& run) {
   const Index first = records.front();
-  log_->read(first, run.wallet);
+  log_->read_for_value(first, run.wallet);
   std::size_t length = 1;
   double run_work = -1;
   for (; length < records.size() && log_->traveler[records[length]] == log_->traveler[first];
        ++length) {
     if (run_work < 0) run_work = work(run.wallet);
-    log_->read(records[length], next_);
+    log_->read_for_value(records[length], next_);
     const double apart = run_work + work(next_);
     for (Group& group : next_) group.days_left += log_->day[records[length]] - log_->day[first];
     join(run.wallet, next_, joined_);
     const double allowed =
-        std::max({kFreeStates, count_subwallets(run.wallet), count_subwallets(next_)});
-    if (count_subwallets(joined_) > allowed) break;
+        std::max({kFreeStates, count_value_states(run.wallet), count_value_states(next_)});
+    if (count_value_states(joined_) > allowed) break;
     run_work = work(joined_);
     if (run_work > apart) break;
     std::swap(run.wallet, joined_);
@@ -57,7 +56,7 @@ double SweepPlanner::work(WalletView wallet) {
   constexpr double kPerDay = 1;
   constexpr double kPerBatchAndAxis = 0.2;
   expiries_.clear();
-  for (const Group& group : wallet) expiries_.emplace_back(group.days_left, group.count);
+  for (const Group& group : wallet) expiries_.emplace_back(group.days_left, group.copies());
   std::ranges::sort(expiries_, std::greater());
   expiries_.emplace_back(0, 0);
 

@@ -23,12 +23,11 @@ kernels::FareConstants constants_of(const Fares& fares) {
 }  // namespace
 
 double Sweep::count_states(WalletView wallet, States states) {
-  if (states == States::kAll) return count_subwallets(wallet);
   double product = 1;
   Index alike = 0;
-  for (std::size_t g = 0; g < wallet.size(); ++g) {
-    alike += wallet[g].count;
-    if (g + 1 < wallet.size() && wallet[g + 1].terms == wallet[g].terms) continue;
+  for (Index g = 0; g < std::ssize(wallet); ++g) {
+    alike += wallet[g].copies();
+    if (g + 1 < std::ssize(wallet) && shares_axis(wallet, g + 1, states)) continue;
     product *= static_cast<double>(alike + 1);
     alike = 0;
   }
@@ -51,27 +50,27 @@ void Sweep::start(WalletView wallet, const Traveler& traveler, States states, In
   next_expiry_ = kNever;
   axes_.clear();
   members_.clear();
-  for (const Group& group : wallet) {
-    const bool same_terms = !axes_.empty() && axes_.back().terms == group.terms;
-    if (!same_terms) {
-      axes_.push_back({group.terms, fares_.capped_mean(group.terms.value)});
-    } else if (states == States::kAll) {
-      axes_.push_back(axes_.back());
+  for (Index g = 0; g < std::ssize(wallet); ++g) {
+    const Group& group = wallet[g];
+    if (!shares_axis(wallet, g, states)) {
+      const bool known = !axes_.empty() && axes_.back().terms.value == group.terms.value;
+      axes_.push_back({group.terms,
+                       known ? axes_.back().capped_mean : fares_.capped_mean(group.terms.value),
+                       group.unlimited()});
     }
     members_.push_back(
-        {(group.days_left + 1) * steps_per_day - 1, group.count, std::ssize(axes_) - 1});
+        {(group.days_left + 1) * steps_per_day - 1, group.copies(), std::ssize(axes_) - 1});
     next_expiry_ = std::max(next_expiry_, members_.back().last_step);
-    plain_ = plain_ && group.terms.min_spend == 0 && group.terms.percent == 100;
+    plain_ = plain_ && group.terms.is_plain();
   }
   now_ = wallet.empty() ? 0 : next_expiry_ + 1;
 
   axis_order_.resize(axes_.size());
   std::iota(axis_order_.begin(), axis_order_.end(), 0);
-  breakpoints_.clear();
   if (!plain_) {
     std::ranges::sort(axis_order_, {},
                       [&](Index axis) { return std::tuple(axes_[axis].terms.percent, axis); });
-    describe_breakpoints();
+    segments_.start(wallet, traveler);
   }
   step_ = {.values = values_.data() + kMaxLanes,
            .out = values_.data() + kMaxLanes,
@@ -80,9 +79,7 @@ void Sweep::start(WalletView wallet, const Traveler& traveler, States states, In
            .keep = 1,
            .rate = traveler.trip_rate,
            .fares = constants_of(fares_),
-           .axes = nullptr,
-           .kinds = {},
-           .breakpoints = breakpoints_};
+           .plain = plain_};
 }
 
 Index Sweep::stride(Index group) const {
@@ -136,26 +133,14 @@ void Sweep::describe_axes() {
     const Axis& axis = axes_[index];
     if (axis.count == 0) continue;
     if (kinds_.empty() || kinds_.back().terms != axis.terms) {
-      kinds_.push_back({axis.terms, axis.capped_mean, 0});
+      kinds_.push_back({axis.terms, axis.terms.share(), axis.capped_mean, 0});
     }
-    spend_axes_.push_back({axis.stride, 1ULL << index});
+    spend_axes_.push_back({axis.unlimited ? 0 : axis.stride, 1ULL << index});
     kinds_.back().axes_end = static_cast<int>(spend_axes_.size());
   }
   step_.axes = spend_axes_.data();
   step_.kinds = kinds_;
-}
-
-void Sweep::describe_breakpoints() {
-  const auto add = [&](double fare) {
-    const auto place = std::ranges::lower_bound(breakpoints_, fare, {}, &kernels::Breakpoint::fare);
-    if (place != breakpoints_.end() && place->fare == fare) return;
-    breakpoints_.insert(place, {fare, fares_.at_least(fare), fares_.capped_mean(fare)});
-  };
-  add(0);
-  for (const Axis& axis : axes_) {
-    add(axis.terms.min_spend);
-    add(std::max(axis.terms.min_spend, axis.terms.full_fare()));
-  }
+  if (!plain_) segments_.describe(step_);
 }
 
 }  // namespace couponx

@@ -10,6 +10,7 @@
 #include "kernels/value_step.hpp"
 #include "model/traveler.hpp"
 #include "model/wallet.hpp"
+#include "values/exact/fare_segments.hpp"
 
 namespace couponx {
 
@@ -44,6 +45,12 @@ class Sweep {
     kAll,        // an axis per group
     kReachable,  // an axis per set of terms, whose coupons are spent earliest expiry first
   };
+  // Whether the group is on the axis of the group before it.
+  static bool shares_axis(WalletView wallet, Index group, States states) {
+    return states == States::kReachable && group > 0 &&
+           wallet[group].terms == wallet[group - 1].terms && !wallet[group].unlimited() &&
+           !wallet[group - 1].unlimited();
+  }
   using OnGrowth = std::function<void(const Growth&)>;
 
   static double count_states(WalletView wallet, States states);
@@ -55,8 +62,12 @@ class Sweep {
   [[nodiscard]] Index now() const { return now_; }
   // The last state is the whole wallet.
   [[nodiscard]] std::span<double> values() { return {step_.out, std::size_t(step_.states)}; }
-  // What one coupon of the group adds to the state index; 0 if it is not valid at now().
+  // What one copy of the group adds to the state index; 0 if it is not valid at now().
   [[nodiscard]] Index stride(Index group) const;
+  // What spending from the group takes off the state index: the same, but 0 if it is unlimited.
+  [[nodiscard]] Index spend_stride(Index group) const {
+    return axes_[members_[group].axis].unlimited ? 0 : stride(group);
+  }
 
   // Moves now() back by one and returns the work that brings values() there.
   const kernels::ValueStep& begin_step(const OnGrowth& on_growth = {}) {
@@ -71,6 +82,7 @@ class Sweep {
   struct Axis {
     Terms terms;
     double capped_mean = 0;
+    bool unlimited = false;
     Index stride = 0;
     Index count = 0;
   };
@@ -83,7 +95,6 @@ class Sweep {
   void admit_groups(const OnGrowth& on_growth);
   Growth grow(Index axis, Index coupons);
   void describe_axes();
-  void describe_breakpoints();
 
   Fares fares_;
   bool plain_ = true;
@@ -96,7 +107,7 @@ class Sweep {
   std::vector<std::uint64_t> holds_;
   std::vector<kernels::SpendAxis> spend_axes_;
   std::vector<kernels::CouponKind> kinds_;
-  std::vector<kernels::Breakpoint> breakpoints_;
+  FareSegments segments_;
   kernels::ValueStep step_;
 };
 

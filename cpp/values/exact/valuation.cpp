@@ -31,7 +31,7 @@ double wallet_value(WalletView wallet, const Traveler& traveler, const Valuation
   Sweep sweep;
   sweep.start(wallet, traveler, states, valuation.steps_per_day);
   std::optional<LogitPolicy> policy;
-  if (valuation.precision) policy.emplace(wallet, traveler.fares, *valuation.precision);
+  if (valuation.precision) policy.emplace(wallet, traveler, *valuation.precision);
 
   // For each step that a trip starting now spans, the value of paying a fare in that step.
   const auto room = static_cast<Index>(Sweep::count_states(wallet, states)) + kernels::kMaxLanes;

@@ -2,7 +2,11 @@ from numpy.typing import ArrayLike
 
 from couponx._core.tables import WalletLog
 from couponx.domain.spec import Spec
-from couponx.support.arrays import Floats, Ints
+from couponx.support.arrays import Flags, Floats, Ints
+
+def noticed(
+    spec: Spec, coefficients: Floats, days_since_seen: Floats, covariates: Floats, /
+) -> Floats: ...
 
 class Likelihood:
     def __init__(
@@ -12,6 +16,7 @@ class Likelihood:
         fare: ArrayLike,
         chosen: ArrayLike,
         samples: Ints,
+        idle: Flags,
         table_start: Ints,
         tables: Floats,
         cost: Floats,

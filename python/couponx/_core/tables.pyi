@@ -3,7 +3,7 @@ from collections.abc import Callable
 from numpy.typing import ArrayLike
 
 from couponx.domain.categories import CategoryTable
-from couponx.support.arrays import Floats, Ints
+from couponx.support.arrays import Flags, Floats, Ints
 
 DEFAULT_SAMPLE: int
 SMALLEST_SAMPLE: int
@@ -27,15 +27,19 @@ class WalletLog:
         auto_apply: ArrayLike = (),
         public: ArrayLike = (),
         categories: CategoryTable | None = None,
+        category: ArrayLike = (),
     ) -> None: ...
     def subsets(self) -> Floats: ...
+    def value_states(self) -> Floats: ...
     def discounts(self, fares: ArrayLike, /) -> Floats: ...
+    def automatic(self, fare: float, /) -> int: ...
     def sample_sizes(self, exact_subsets: float, most: int, /) -> Ints: ...
-    def table_sizes(self, samples: Ints, /) -> Ints: ...
+    def table_sizes(self, samples: Ints, idle: Flags, /) -> Ints: ...
 
 def solve(
     wallets: WalletLog,
     samples: Ints,
+    idle: Flags,
     by_group: bool,
     threads: int,
     progress: Callable[[float], None] | None,

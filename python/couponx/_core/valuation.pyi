@@ -1,9 +1,11 @@
+from couponx.domain.categories import CategoryTable
 from couponx.support.arrays import Floats
 
-def count_states(groups: Floats, all_states: bool, /) -> float: ...
+def count_states(groups: Floats, all_states: bool, steps_per_day: int, /) -> float: ...
 def exact(
     groups: Floats,
     profile: tuple[float, float, float],
+    categories: CategoryTable | None,
     *,
     all_states: bool,
     bound: int,
@@ -13,4 +15,6 @@ def exact(
     trip_steps: int,
     precision: float | None,
 ) -> float: ...
-def approximate(groups: Floats, profile: tuple[float, float, float], /) -> float: ...
+def approximate(
+    groups: Floats, profile: tuple[float, float, float], categories: CategoryTable | None, /
+) -> float: ...

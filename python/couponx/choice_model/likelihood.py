@@ -9,7 +9,8 @@ import numpy as np
 
 from couponx._core import likelihood as core
 from couponx.choices.shard import Shard, Source
-from couponx.domain.parameters import Parameters
+from couponx.domain.parameters import FIRST_COVARIATE, Parameters, split_column
+from couponx.logs.report import require_choices
 from couponx.support.arrays import Floats, Ints
 from couponx.support.errors import ImpossibleDataError, InputError
 
@@ -39,6 +40,8 @@ class Likelihood:
     threads: int | None = None
 
     def __post_init__(self) -> None:
+        if not len(self.source):
+            require_choices(self.source.whole_report())
         spec = self.parameters.spec
         if spec.clip and not spec.unaware:
             self.source.gather(_require_no_unused_full_value)
@@ -95,13 +98,29 @@ class ShardTerms:
         return np.array(kernel.measures(spec, coefficients, core_weights(shard), threads))
 
     def score_products(self, coefficients: Floats, slots: Ints, unit: Unit, shard: Shard) -> Floats:
+        scores = self.scores(coefficients, slots, unit, shard)
+        return scores.T @ scores
+
+    def scores(self, coefficients: Floats, slots: Ints, unit: Unit, shard: Shard) -> Floats:
+        """A weighted row for each unit."""
         kernel, threads = self.kernel(shard)
         scores = kernel.terms(self.parameters.spec, coefficients, 1 + slots, threads)
         if shard.weights is not None:
             scores *= (np.sqrt(shard.weights) if unit == "repeat" else shard.weights)[:, None]
         if unit == "traveler":
             scores = np.add.reduceat(scores, first_of_each_traveler(shard))
-        return scores.T @ scores
+        return scores
+
+    def noticed(self, coefficients: Floats, shard: Shard) -> Floats:
+        """By group: the chance that one of its coupons is noticed."""
+        groups = shard.records.groups
+        covariates = np.zeros(len(groups))
+        for weight, column in zip(
+            coefficients[FIRST_COVARIATE:], self.parameters.columns, strict=True
+        ):
+            covariates += weight * shard.covariate(column)
+        days = np.where(groups["seen"], groups["days_since_seen"], -1.0)
+        return core.noticed(self.parameters.spec, coefficients, days, covariates)
 
 
 def core_weights(shard: Shard) -> Floats:
@@ -115,7 +134,10 @@ def first_of_each_traveler(shard: Shard) -> Ints:
 def covariate_columns(source: Source, name: str) -> list[str]:
     """The encoded columns of a covariate that some record has, in sorted order."""
     found = source.gather(methodcaller("covariate_columns", name))
-    return sorted({column for columns in found for column in columns}, key=lambda c: c[:-1])
+    return sorted(
+        {column for columns in found for column in columns},
+        key=lambda c: split_column(c, name)[1] or "",
+    )
 
 
 def _totals(shard: Shard) -> Totals:
@@ -127,9 +149,9 @@ def _totals(shard: Shard) -> Totals:
     totals = Totals(
         records=len(shard),
         travelers=(np.add.reduceat(weights, first_of_each_traveler(shard)) > 0).sum(),
-        approximated=(shard.tables.samples > 0).sum(),
+        approximated=shard.tables.approximated.sum(),
         weight=weights.sum(),
-        redeemed=(weights * (records.orders["chosen"].to_numpy() >= 0)).sum(),
+        redeemed=(weights * (records.orders["chosen"].to_numpy() != -1)).sum(),
         face_value=(weights * face_value).sum(),
     )
     if shard.weights is None:
@@ -140,7 +162,7 @@ def _totals(shard: Shard) -> Totals:
 def _require_no_unused_full_value(shard: Shard) -> None:
     orders, groups = shard.records.orders, shard.records.groups
     full = shard.wallets.discounts(orders["fare"].to_numpy()) >= groups["face_value"].to_numpy()
-    unused = shard.by_record(np.logical_or, full) & (orders["chosen"].to_numpy() < 0)
+    unused = shard.by_record(np.logical_or, full) & (orders["chosen"].to_numpy() == -1)
     if unused.any():
         raise ImpossibleDataError(
             "clip without unaware makes an unused full-value coupon impossible, but order "

@@ -8,7 +8,8 @@ import numpy as np
 
 from couponx.choice_model.likelihood import covariate_columns
 from couponx.choices.shard import Source
-from couponx.domain.parameters import Parameters, covariate_of
+from couponx.domain.parameters import Parameters, covariate_of, level_column
+from couponx.domain.spec import PUBLIC_COVARIATE
 from couponx.domain.wallet import Coupon, Traveler, Wallet
 from couponx.support.arrays import Floats
 from couponx.support.errors import InputError
@@ -55,7 +56,7 @@ class LinearForm:
             columns = [
                 column for column in known if covariate_of(column, self.parameters.spec) == name
             ]
-            if not columns:
+            if not columns and name != PUBLIC_COVARIATE:
                 raise InputError(
                     f"the model needs the covariate {name!r}, which {group} and the traveler lack; "
                     f"give one of them covariates={{{name!r}: ...}}."
@@ -70,7 +71,7 @@ class LinearForm:
         ]
         open_ended = covariate not in known and covariate not in self.reference_levels
         if covariate in self.reference_levels:
-            known.insert(0, f"{covariate}[{self.reference_levels[covariate]}]")
+            known.insert(0, level_column(covariate, self.reference_levels[covariate]))
         for column in columns:
             if column not in known and (column == covariate or not open_ended):
                 raise InputError(

@@ -10,12 +10,13 @@ import pandas as pd
 from couponx.choice_model.likelihood import Likelihood, ShardTerms
 from couponx.choice_model.linear_form import LinearForm
 from couponx.choice_model.prediction import option_table, wallet_probabilities
-from couponx.choices.prepared import ChoiceSource, local_shard
+from couponx.choice_model.trip import Trip
+from couponx.choices.prepared import ChoiceSource, source_of
 from couponx.choices.weights import Weights, weighted
-from couponx.domain.parameters import NON_NEGATIVE, Parameters, covariate_of
+from couponx.domain.parameters import Parameters, coefficient_name, covariate_of, parameter
 from couponx.domain.spec import Spec
-from couponx.domain.wallet import Coupon, Traveler, as_wallet
-from couponx.support import checks, limits
+from couponx.domain.wallet import Coupon, Traveler
+from couponx.support import checks
 from couponx.support.errors import InputError
 from couponx.support.frozen import FrozenMap
 
@@ -55,7 +56,7 @@ class Model:
         check_names("params", given, parameters.names, spec)
         covered = {covariate_of(column, spec) for column in parameters.columns} | set(references)
         missing = [name for name in parameters.names if name not in given]
-        missing += [f"aware_{name}" for name in spec.covariates if name not in covered]
+        missing += [coefficient_name(name) for name in spec.covariates if name not in covered]
         if missing:
             raise InputError(f"params lacks {', '.join(missing)}; {spec} needs a value for each.")
         self.__dict__.update(
@@ -88,20 +89,20 @@ class Model:
         traveler: Traveler,
         fare: float,
         *,
+        category: str | int | None = None,
         exact_subsets: int | None = None,
     ) -> "pd.Series[float]":
         """The chance of using no coupon on a trip at this fare, then of each group of the wallet.
 
         P(no coupon) = Σ_S P(S) · none(S), over the sub-wallets S that may be noticed. Past
-        `exact_subsets` of them, by default 65,536, it is approximated.
+        `exact_subsets` of them, by default 65,536, it is approximated. `category` is the order's,
+        and is needed if a coupon has `applies_to`.
+
+        Returns:
+            A Series that adds up to 1: no coupon first, then the groups of `list(wallet)`.
         """
-        wallet = as_wallet(wallet)
-        checks.instance("traveler", traveler, Traveler)
-        fare = checks.number("fare", fare, 0, limits.MAX_AMOUNT)
-        covariates = self._form.covariate_values(wallet, traveler)
-        return wallet_probabilities(
-            self.spec, self._form.coefficients, wallet, traveler, fare, covariates, exact_subsets
-        )
+        trip = Trip.of(wallet, traveler, fare, category)
+        return wallet_probabilities(self._form, trip, exact_subsets)
 
     def loglik(
         self, choices: ChoiceSource, *, weights: Weights = None, threads: int | None = None
@@ -120,13 +121,13 @@ class Model:
     def predict(self, choices: ChoiceSource, *, threads: int | None = None) -> pd.DataFrame:
         """One row for each record and option, with its `probability` and whether it was `chosen`.
 
-        Option 0 is no coupon. The others are the wallet's groups, eligible or not.
+        Option 0 is no coupon. The others are the wallet's groups, eligible or not. At a stacked
+        order no option is marked as chosen. Logs with coupon rules add a column for each rule.
         """
-        local = local_shard(choices, "predict")
-        self._form.check_covariates(local)
-        return option_table(
-            ShardTerms(self._form.parameters, threads), self._form.coefficients, local
-        )
+        source = source_of(choices)
+        self._form.check_covariates(source)
+        terms = ShardTerms(self._form.parameters, threads)
+        return option_table(terms, self._form.coefficients, source)
 
     def _likelihood(self, choices: object, weights: Weights, threads: int | None) -> Likelihood:
         source = weighted(choices, weights)
@@ -146,9 +147,9 @@ def named_values(argument: str, given: object) -> dict[str, float]:
         )
     values = {}
     for name, value in given.items():
-        high = limits.MAX_SPREAD if name == "aware_spread" else limits.MAX_PARAMETER
+        entry = parameter(str(name))
         values[str(name)] = checks.number(str(name), value)
-        checks.number(str(name), value, 0 if name in NON_NEGATIVE else -high, high)
+        checks.number(str(name), value, entry.low, entry.high)
     return values
 
 
@@ -162,7 +163,8 @@ def check_names(argument: str, given: Iterable[str], known: list[str], spec: Spe
 
 
 def _covariate_columns(spec: Spec, names: Iterable[str]) -> tuple[str, ...]:
-    columns = sorted(name.removeprefix("aware_") for name in names if name.startswith("aware_"))
+    prefix = coefficient_name("")
+    columns = sorted(name.removeprefix(prefix) for name in names if name.startswith(prefix))
     return tuple(
         column
         for name in spec.covariates

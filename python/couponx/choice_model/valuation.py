@@ -9,8 +9,22 @@ import numpy as np
 import pandas as pd
 
 from couponx._core import valuation as core
-from couponx.choices.value_tables import EXACT_SUBSETS_ALONE, check_exact_subsets, solve_wallet
-from couponx.domain.wallet import Coupon, Traveler, Wallet, as_wallet, columns_of, profile_of
+from couponx.choice_model.trip import Trip
+from couponx.choices.value_tables import (
+    EXACT_SUBSETS_ALONE,
+    check_exact_subsets,
+    require_within_reach,
+)
+from couponx.domain.wallet import (
+    Coupon,
+    Traveler,
+    Wallet,
+    as_wallet,
+    categories_of,
+    columns_of,
+    profile_of,
+    without_messages,
+)
 from couponx.support import checks, limits, memory
 from couponx.support.errors import InputError
 
@@ -43,8 +57,11 @@ def value(
         trips_per_day: Replaces the traveler's trip rate, and may be up to `steps_per_day`.
         trip_duration: In days. A coupon must still be valid when the trip ends.
         exact_subsets: Past this many states the value is approximated.
+
+    Returns:
+        The value, in the unit of the fares.
     """
-    wallet = as_wallet(wallet)
+    wallet = without_messages(as_wallet(wallet))
     checks.instance("traveler", traveler, Traveler)
     continuous = steps_per_day == math.inf
     steps = 0 if continuous else checks.whole("steps_per_day", steps_per_day, 1, _MAX_STEPS_PER_DAY)
@@ -58,7 +75,9 @@ def value(
     duration = checks.number("trip_duration", trip_duration, 0, limits.MAX_DAYS_LEFT)
     limit = EXACT_SUBSETS_ALONE if exact_subsets is None else check_exact_subsets(exact_subsets)
 
-    states = core.count_states(columns_of(wallet).groups, recursion.needs_all_states)
+    states = core.count_states(
+        columns_of(wallet).groups, recursion.needs_all_states, steps or _MAX_STEPS_PER_DAY
+    )
     if states > limit:
         if steps != 1 or duration > 1 or not recursion.is_plain:
             raise InputError(
@@ -66,7 +85,9 @@ def value(
                 f"past {limit:,}; raise exact_subsets= or leave the other options out."
             )
         return core.approximate(
-            columns_of(wallet).groups, (recursion.rate, *profile_of(traveler)[1:])
+            columns_of(wallet).groups,
+            (recursion.rate, *profile_of(traveler)[1:]),
+            categories_of(wallet, traveler),
         )
     if continuous:
         return recursion.in_continuous_time(wallet, traveler, duration)
@@ -99,24 +120,41 @@ class Advice:
 
 
 def best_coupon(
-    wallet: Iterable[Coupon], traveler: Traveler, fare: float, *, exact_subsets: int | None = None
+    wallet: Iterable[Coupon],
+    traveler: Traveler,
+    fare: float,
+    *,
+    category: str | int | None = None,
+    exact_subsets: int | None = None,
 ) -> Advice:
-    """Which coupon to use at this fare: the one with the most discount − cost(S, c), if any."""
-    wallet = as_wallet(wallet)
-    checks.instance("traveler", traveler, Traveler)
-    fare = checks.number("fare", fare, 0, limits.MAX_AMOUNT)
-    log, tables = solve_wallet(wallet, traveler, exact_subsets)
-    discounts = log.discounts([fare])
+    """Which coupon to use at this fare: the one with the most discount − cost(S, c), if any.
+
+    Args:
+        category: The order's. It is needed if a coupon has `applies_to`.
+        exact_subsets: Past this many sub-wallets, by default 65,536, costs are approximated.
+
+    Returns:
+        The advice. If checkout applies a coupon by itself, it names that one.
+    """
+    trip = Trip.of(wallet, traveler, fare, category)
+    log, tables = trip.solve(exact_subsets)
+    discounts = log.discounts([trip.fare])
     gains = discounts - tables.costs
     options = pd.DataFrame(
-        {"discount": discounts, "opportunity_cost": tables.costs, "gain": gains},
-        index=list(map(repr, wallet)),
+        {
+            "discount": trip.with_messages(discounts, np.nan),
+            "opportunity_cost": trip.with_messages(tables.costs, 0),
+            "gain": trip.with_messages(gains, np.nan),
+        },
+        index=list(map(repr, trip.wallet)),
     )
+    if (automatic := log.automatic(trip.fare)) >= 0:
+        return Advice(trip.coupons[automatic], float(gains[automatic]), options)
     best = float(np.nanmax([0, *gains]))
     if best == 0:
         return Advice(None, 0.0, options)
     # Gains that differ only by rounding go to the coupon that expires first.
-    tied = [wallet[int(i)] for i in np.flatnonzero(gains >= best * (1 - 1e-12))]
+    tied = [trip.coupons[int(i)] for i in np.flatnonzero(gains >= best * (1 - 1e-12))]
     return Advice(min(tied, key=lambda group: group.days_left), best, options)
 
 
@@ -139,7 +177,8 @@ class _Recursion:
         return no_extra_trips and self.daily_discount == 1 and self.precision is None
 
     def solve(self, wallet: Wallet, traveler: Traveler, steps: int, trip_steps: int) -> float:
-        states = core.count_states(columns_of(wallet).groups, self.needs_all_states)
+        states = core.count_states(columns_of(wallet).groups, self.needs_all_states, steps)
+        require_within_reach(states)
         needed = 8 * (states + 8) * (trip_steps + 2)
         if needed > memory.resolve_budget(None):
             raise InputError(
@@ -149,6 +188,7 @@ class _Recursion:
         return core.exact(
             columns_of(wallet).groups,
             (self.rate / steps, *profile_of(traveler)[1:]),
+            categories_of(wallet, traveler),
             all_states=self.needs_all_states,
             bound=_BOUNDS.index(self.bound),
             sensitivity=self.sensitivity,

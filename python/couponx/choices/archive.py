@@ -21,10 +21,19 @@ from couponx.support.files import PathLike, atomic_path, check_header
 from couponx.support.frozen import FrozenMap
 
 _FORMAT = "couponx-choices"
-_VERSION = 1
+_VERSION = 2
 _MANIFEST = "manifest.json"
-_FRAMES = ("travelers", "orders", "groups", "order_covariates", "group_covariates")
+_FRAMES = (
+    "travelers",
+    "orders",
+    "groups",
+    "order_covariates",
+    "group_covariates",
+    "category_shares",
+)
 _TABLES = tuple(part.name for part in fields(Tables))
+# Version 1 lacks these members, and the columns of the coupon rules.
+_SINCE_VERSION_2 = ("category_shares", "idle")
 _DAMAGE = (zipfile.BadZipFile, zlib.error, EOFError, OSError, KeyError, TypeError, ValueError)
 
 
@@ -35,6 +44,8 @@ def write(path: PathLike, records: Records, tables: Tables, report: Report) -> N
         "written_by": __version__,
         "report": report.to_dict(),
         "covariate_levels": dict(records.covariate_levels),
+        "categories": records.categories,
+        "scopes": records.scopes,
     }
     arrays = {"group_start": records.group_start} | {n: getattr(tables, n) for n in _TABLES}
     with atomic_path(path) as temporary, zipfile.ZipFile(temporary, "w") as archive:
@@ -55,12 +66,15 @@ def read(path: Path) -> tuple[Records, Tables, Report]:
             check_header(path, manifest, _FORMAT, _VERSION)
             assert manifest is not None
             levels = manifest["covariate_levels"].items()
+            absent = _SINCE_VERSION_2 if manifest["version"] == 1 else ()
             records = Records(
-                **{name: _frame(archive, name) for name in _FRAMES},
+                **{name: _frame(archive, name) for name in _FRAMES if name not in absent},
                 group_start=_array(archive, "group_start"),
                 covariate_levels=FrozenMap((name, tuple(its)) for name, its in levels),
+                categories=tuple(manifest.get("categories", ())),
+                scopes=tuple(map(tuple, manifest.get("scopes", [()]))),
             )
-            tables = Tables(*(_array(archive, name) for name in _TABLES))
+            tables = Tables(*(_array(archive, name) for name in _TABLES if name not in absent))
             return records, tables, Report.from_dict(manifest["report"])
     except InputError:
         raise

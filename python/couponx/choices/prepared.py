@@ -10,6 +10,7 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from couponx.choices import archive
+from couponx.choices.alignment import by_record
 from couponx.choices.selection import Selection
 from couponx.choices.shard import Shard, Source
 from couponx.logs.report import Report
@@ -48,11 +49,15 @@ class ChoiceSource:
             max_subsets: Only wallets with at most this many sub-wallets.
             period: The first and last date. None leaves an end open.
             travelers: Traveler ids.
-            where: True or False for each row of `to_frame()`.
+            where: True or False for each row of `to_frame()`, or a Series indexed by order_id.
+
+        Returns:
+            Choices of the same kind, with those records.
         """
+        if where is not None:
+            local = self._source.in_memory("where=", "Select by the other conditions.")
+            where = by_record("where", where, local)
         selection = Selection.of(single_coupon, max_subsets, period, travelers, where)
-        if selection.where is not None:
-            self._source.in_memory("where=", "Select by the other conditions.")
         selection.require_known(self._source.gather(partial(_known_travelers, selection)))
         selected = self._source.map(methodcaller("select", selection))
         if not len(selected):

@@ -12,9 +12,11 @@ import pandas as pd
 from couponx._core.likelihood import Likelihood
 from couponx._core.tables import WalletLog
 from couponx.choices.selection import Selection
-from couponx.choices.value_tables import Tables, solve_tables
+from couponx.choices.value_tables import NONE_IDLE, Tables, solve_tables
 from couponx.choices.wallet_logs import build_wallet_log
-from couponx.domain.spec import BUILT_IN_COVARIATES
+from couponx.domain.categories import category_table
+from couponx.domain.parameters import level_column
+from couponx.domain.spec import BUILT_IN_COVARIATES, PUBLIC_COVARIATE
 from couponx.logs.records import Records
 from couponx.logs.report import Report
 from couponx.support import checks
@@ -23,6 +25,9 @@ from couponx.support.errors import InputError
 from couponx.support.threads import resolve_threads
 
 T = TypeVar("T")
+
+# Marks `to_frame()` in its attrs, which pandas hands on to every Series made from it.
+RECORD_ROWS = "rows_are_records"
 
 
 class Source(ABC):
@@ -83,14 +88,20 @@ class Shard(Source):
             "traveler_id": travelers.pop("traveler_id"),
             "time": orders["time"],
             "fare": orders["fare"],
-            "redeemed": orders["chosen"] >= 0,
+            "redeemed": orders["chosen"] != -1,
             "coupons": self.by_record(np.add, count),
             "seen_coupons": self.by_record(np.add, count * self.records.groups["seen"].to_numpy()),
             "subsets": self.wallets.subsets(),
-            "approximated": self.tables.samples > 0,
+            "approximated": self.tables.approximated,
         }
         history = orders[["past_orders", "past_redemptions"]]
-        return pd.concat([pd.DataFrame(columns), history, travelers], axis="columns")
+        frame = pd.concat([pd.DataFrame(columns), history, travelers], axis="columns")
+        if self.records.categories:
+            frame["category"] = pd.Categorical.from_codes(
+                orders["category"], pd.Index(self.records.categories)
+            )
+        frame.attrs[RECORD_ROWS] = True
+        return frame
 
     def gather(self, function: Callable[["Shard"], T]) -> list[T]:
         return [function(self)]
@@ -108,12 +119,7 @@ class Shard(Source):
         if keep.all():
             return self
         records = self.records.take(np.flatnonzero(keep))
-        tables = Tables(
-            self.tables.samples[keep],
-            self.tables.start[keep],
-            self.tables.values,
-            self.tables.costs[np.repeat(keep, self.group_counts)],
-        )
+        tables = self.tables.keeping(keep, np.repeat(keep, self.group_counts))
         report = self.report.leaving_out("not_selected", len(keep) - len(records))
         weights = None if self.weights is None else self.weights[keep]
         return Shard(
@@ -152,17 +158,19 @@ class Shard(Source):
             return by_group[column].to_numpy(np.float64)
         if column in by_record:
             return np.repeat(by_record[column].to_numpy(np.float64), self.group_counts)
+        if column == PUBLIC_COVARIATE:
+            return records.groups[column].to_numpy(np.float64)
         return np.zeros(len(records.groups))
 
     def covariate_columns(self, name: str) -> list[str]:
         """The name itself for a number, or `name[level]` for each level that a record has."""
         records = self.records
         if name in records.covariate_levels:
-            columns = (f"{name}[{level}]" for level in records.covariate_levels[name])
+            columns = (level_column(name, level) for level in records.covariate_levels[name])
             encoded = {**records.order_covariates, **records.group_covariates}
             return [column for column in columns if encoded[column].any()]
         kept = [*records.order_covariates, *records.group_covariates, *records.covariate_levels]
-        known = [*BUILT_IN_COVARIATES, *map(str, kept)]
+        known = [*BUILT_IN_COVARIATES, PUBLIC_COVARIATE, *map(str, kept)]
         if name not in known:
             raise InputError(
                 f"the covariate {name!r} is not in these choices; keep its column with "
@@ -183,7 +191,7 @@ class Shard(Source):
         if by_group:
             if "group_tables" not in self.built:
                 self.built["group_tables"] = solve_tables(
-                    self.wallets, tables.samples, by_group=True, threads=threads
+                    self.wallets, tables.samples, idle=tables.idle, by_group=True, threads=threads
                 )
             tables = self.built["group_tables"]
         covariates = np.empty((len(records.groups), len(columns)))
@@ -194,6 +202,7 @@ class Shard(Source):
             fare=records.orders["fare"].to_numpy(),
             chosen=records.orders["chosen"].to_numpy(),
             samples=tables.samples,
+            idle=tables.idle,
             table_start=tables.start,
             tables=tables.values,
             cost=tables.costs,
@@ -204,13 +213,28 @@ class Shard(Source):
 
 
 def wallet_log(records: Records) -> WalletLog:
+    shares = {name: records.category_shares[name] for name in ("traveler", "category", "share")}
     return build_wallet_log(
         records.groups,
         first_group=records.group_start,
         traveler=records.orders["traveler"].to_numpy(),
         day=records.orders["day"].to_numpy(),
         profiles=records.travelers[["trip_rate", "log_fare_mean", "log_fare_sd"]].to_numpy(),
+        categories=category_table(
+            records.categories, records.scopes, len(records.travelers), **shares
+        ),
+        category=records.orders["category"].to_numpy(),
     )
+
+
+def idle_groups(records: Records, wallets: WalletLog) -> Flags:
+    """Those that expire today and that the order cannot use."""
+    groups = records.groups
+    if len(records.scopes) == 1 and not groups["min_spend"].to_numpy().any():
+        return NONE_IDLE
+    unusable = np.isnan(wallets.discounts(records.orders["fare"].to_numpy()))
+    idle: Flags = unusable & (groups["days_left"].to_numpy() == 0)
+    return idle
 
 
 def examples(records: Records, marked: Flags) -> pd.DataFrame:
@@ -223,6 +247,6 @@ def note_approximated(report: Report, records: Records, tables: Tables) -> Repor
     def others(entries: Any) -> Any:
         return {name: entry for name, entry in entries.items() if name != "approximated"}
 
-    marked = tables.samples > 0
+    marked = tables.approximated
     cleared = replace(report, notes=others(report.notes), examples=others(report.examples))
     return cleared.noting("approximated", int(marked.sum()), examples(records, marked))

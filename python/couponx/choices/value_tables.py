@@ -1,7 +1,7 @@
 """Value tables: deciding which are exact, sizing them, and solving them."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 
@@ -9,7 +9,7 @@ from couponx._core import tables as core
 from couponx.choices.wallet_logs import lone_wallet_log
 from couponx.domain.wallet import Traveler, Wallet
 from couponx.support import checks, limits
-from couponx.support.arrays import Floats, Ints
+from couponx.support.arrays import Flags, Floats, Ints
 from couponx.support.errors import InputError
 from couponx.support.memory import resolve_budget, shown
 from couponx.support.progress import progress
@@ -17,6 +17,8 @@ from couponx.support.progress import progress
 # The most sub-wallets that are solved exactly by default: of each record, and of a lone wallet.
 EXACT_SUBSETS = 2**12
 EXACT_SUBSETS_ALONE = 2**16
+
+NONE_IDLE: Flags = np.zeros(0, bool)
 
 _NUMBER_BYTES = 8
 # While a thread works on a table, the likelihood holds eight arrays of its size, eight lanes wide.
@@ -27,19 +29,39 @@ _ALWAYS_EXACT = 2**7
 
 @dataclass(frozen=True, eq=False)
 class Tables:
-    """V(f(S)) for the sub-wallets S of each record. cpp/values/tables.hpp has the layout."""
+    """V(f(S)) for the sub-wallets S of each record. cpp/values/table_layout.hpp has the layout."""
 
     samples: Ints  # by record: 0 if exact, else the number of sampled sub-wallets
     start: Ints  # by record: where its table is in `values`
     values: Floats
     costs: Floats  # by group: cost(C, c)
+    # By group: those that exact tables leave out. Empty if there are none.
+    idle: Flags = field(default_factory=NONE_IDLE.copy)
+
+    def __setstate__(self, state: dict[str, object]) -> None:
+        self.__dict__.update({"idle": NONE_IDLE} | state)
+
+    @property
+    def approximated(self) -> Flags:
+        return self.samples != 0
+
+    def keeping(self, records: Flags, groups: Flags) -> "Tables":
+        idle = self.idle[groups] if len(self.idle) else self.idle
+        return Tables(
+            self.samples[records], self.start[records], self.values, self.costs[groups], idle
+        )
 
 
 def solve_tables(
-    wallets: core.WalletLog, samples: Ints, *, by_group: bool = False, threads: int = 1
+    wallets: core.WalletLog,
+    samples: Ints,
+    *,
+    idle: Flags = NONE_IDLE,
+    by_group: bool = False,
+    threads: int = 1,
 ) -> Tables:
     with progress("Solving value tables") as report:
-        return Tables(samples, *core.solve(wallets, samples, by_group, threads, report))
+        return Tables(samples, *core.solve(wallets, samples, idle, by_group, threads, report), idle)
 
 
 def choose_samples(
@@ -48,13 +70,15 @@ def choose_samples(
     memory: float | str | None,
     threads: int,
     default: int = EXACT_SUBSETS,
+    idle: Flags = NONE_IDLE,
 ) -> Ints:
     """The most exact `Tables.samples` that fits the budget. A limit that was asked for is kept."""
     budget = resolve_budget(memory)
     limit = default if exact_subsets is None else check_exact_subsets(exact_subsets)
     for limit_tried, most in _ever_coarser(limit, keep_limit=exact_subsets is not None):
         samples = wallets.sample_sizes(limit_tried, most)
-        needed = _bytes_needed(wallets.table_sizes(samples), threads)
+        _require_solvable(wallets, limit_tried)
+        needed = _bytes_needed(wallets.table_sizes(samples, idle), threads)
         if needed <= budget:
             return samples
     remedy = "use fewer records" if exact_subsets is None else "lower exact_subsets="
@@ -65,16 +89,36 @@ def choose_samples(
 
 
 def check_exact_subsets(given: object) -> int:
-    return min(checks.whole("exact_subsets", given), limits.MAX_EXACT_SUBSETS)
+    return checks.whole("exact_subsets", given)
 
 
 def solve_wallet(
-    wallet: Wallet, traveler: Traveler, exact_subsets: int | None, *, by_group: bool = False
+    wallet: Wallet,
+    traveler: Traveler,
+    exact_subsets: int | None,
+    *,
+    category: str | None = None,
+    by_group: bool = False,
 ) -> tuple[core.WalletLog, Tables]:
     """A log of one record, with its table."""
-    log = lone_wallet_log(wallet, traveler)
+    log = lone_wallet_log(wallet, traveler, category)
     samples = choose_samples(log, exact_subsets, None, 1, EXACT_SUBSETS_ALONE)
     return log, solve_tables(log, samples, by_group=by_group)
+
+
+def require_within_reach(states: float) -> None:
+    """Refuses a wallet that exact_subsets= asks to solve exactly, if no table could hold it."""
+    if states > limits.MAX_EXACT_SUBSETS:
+        raise InputError(
+            f"exact_subsets= asks to solve a wallet exactly that has {states:,.0f} states, and "
+            f"a table holds at most {limits.MAX_EXACT_SUBSETS:,}; lower exact_subsets= to that."
+        )
+
+
+def _require_solvable(wallets: core.WalletLog, limit: int) -> None:
+    if limit > limits.MAX_EXACT_SUBSETS:
+        states = wallets.value_states()
+        require_within_reach(states[states <= limit].max(initial=0))
 
 
 def _ever_coarser(limit: int, *, keep_limit: bool) -> Iterator[tuple[int, int]]:

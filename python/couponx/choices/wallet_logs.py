@@ -28,6 +28,7 @@ def build_wallet_log(
     day: ArrayLike,
     profiles: ArrayLike,
     categories: CategoryTable | None = None,
+    category: ArrayLike = (),
 ) -> WalletLog:
     """`groups` has the columns of `Records.groups`. Those of the coupon rules may be absent."""
     rules = {name: np.asarray(groups[name]) for name in _RULE_DEFAULTS if name in groups}
@@ -38,6 +39,7 @@ def build_wallet_log(
         days_since_seen=np.where(groups["seen"], groups["days_since_seen"], -1.0),
         profiles=profiles,
         categories=categories,
+        category=category,
         **{name: np.asarray(groups[name]) for name in GROUP_COLUMNS if name not in _RULE_DEFAULTS},
         **{
             name: rules[name] if name in rules and (rules[name] != default).any() else ()
@@ -46,9 +48,9 @@ def build_wallet_log(
     )
 
 
-def lone_wallet_log(wallet: Wallet, traveler: Traveler) -> WalletLog:
+def lone_wallet_log(wallet: Wallet, traveler: Traveler, category: str | None = None) -> WalletLog:
     """A log of one record. The wallet holds no message."""
-    columns = columns_of(wallet)
+    columns, categories = columns_of(wallet), categories_of(wallet, traveler)
     groups = dict(zip(GROUP_COLUMNS, columns.groups.T, strict=True))
     return build_wallet_log(
         groups | {"seen": columns.days_since_seen >= 0, "days_since_seen": columns.days_since_seen},
@@ -56,5 +58,6 @@ def lone_wallet_log(wallet: Wallet, traveler: Traveler) -> WalletLog:
         traveler=[0],
         day=[0],
         profiles=profile_of(traveler),
-        categories=categories_of(wallet, traveler),
+        categories=categories,
+        category=() if categories is None else [categories.code(category)],
     )

@@ -6,9 +6,9 @@ from functools import partial
 from typing import TypeAlias
 
 import numpy as np
-import pandas as pd
 from numpy.typing import ArrayLike
 
+from couponx.choices.alignment import by_record
 from couponx.choices.prepared import source_of
 from couponx.choices.shard import Shard, Source
 from couponx.support import checks
@@ -52,11 +52,7 @@ def _all_whole(shard: Shard) -> bool:
 
 
 def _aligned(choices: Shard, weights: ArrayLike) -> Floats:
-    """A Series with an index of its own is matched by order id, and anything else by position."""
-    if isinstance(weights, pd.Series) and (
-        weights.index.name == "order_id" or not weights.index.equals(pd.RangeIndex(len(weights)))
-    ):
-        weights = _by_order_id(choices, weights)
+    weights = by_record("weights", weights, choices)
     try:
         values = np.array(weights, dtype=np.float64)
     except (TypeError, ValueError) as error:
@@ -67,21 +63,6 @@ def _aligned(choices: Shard, weights: ArrayLike) -> Floats:
             "of choices.to_frame(), or a Series indexed by order_id."
         )
     return values
-
-
-def _by_order_id(choices: Shard, weights: pd.Series) -> pd.Series:
-    labels = weights.index.astype(str)
-    if labels.has_duplicates:
-        repeated = labels[labels.duplicated()][0]
-        raise InputError(f"weights lists order {repeated} twice; give each order one weight.")
-    orders = choices.records.orders["order_id"].astype(str)
-    positions = labels.get_indexer(pd.Index(orders))
-    if (positions < 0).any():
-        raise InputError(
-            f"weights lacks order {orders[positions < 0].iloc[0]}; index the Series by order_id, "
-            "or give an array with one weight for each row of choices.to_frame()."
-        )
-    return weights.take(positions)
 
 
 def _with_checked(shard: Shard, weights: Floats) -> Shard:

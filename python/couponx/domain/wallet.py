@@ -16,6 +16,7 @@ from couponx.domain.categories import (
     check_shares,
     table_of_shares,
 )
+from couponx.domain.parameters import level_column
 from couponx.support import checks, limits
 from couponx.support.arrays import Floats
 from couponx.support.errors import InputError
@@ -278,7 +279,7 @@ def _encoded(covariates: object) -> FrozenMap[float]:
     for name, given in covariates.items():
         checks.instance("a covariate's name", name, str)
         if isinstance(given, str):
-            encoded[f"{name}[{given}]"] = 1.0
+            encoded[level_column(name, given)] = 1.0
         elif isinstance(given, bool | np.bool_):
             encoded[name] = float(given)
         else:

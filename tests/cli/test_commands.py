@@ -1,4 +1,5 @@
 import json
+import math
 
 import pytest
 
@@ -47,6 +48,18 @@ def test_value(capsys):
     printed = json.loads(capsys.readouterr().out)
     assert printed["value"] == pytest.approx(cases.EXPECTED["value"][0]["expected"])
     assert printed["use"] == "Coupon(10, 2, 1, seen=True)"
+
+
+def test_value_with_coupon_rules(capsys):
+    coupons = ["--coupon", "5,9,applies_to=7;food,uses=inf", "--coupon", "8,4,uses=2,auto_apply"]
+    shares = ["--category-share", "7=0.25", "--category-share", "rides=0.75"]
+    assert main(["value", *coupons, *TRAVELER, *shares, "--json"]) == 0
+    wallet = [
+        cx.Coupon(5, 9, applies_to=["7", "food"], uses=math.inf),
+        cx.Coupon(8, 4, uses=2, auto_apply=True),
+    ]
+    traveler = cx.Traveler(0.05, 3.15, 0.75, category_shares={"7": 0.25, "rides": 0.75})
+    assert json.loads(capsys.readouterr().out)["value"] == cx.value(wallet, traveler)
 
 
 def test_demo_shows_estimates_near_the_true_values(capsys):

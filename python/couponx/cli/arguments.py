@@ -13,8 +13,9 @@ if TYPE_CHECKING:
 else:
     Commands = Any
 
-_COUPON_FORM = "VALUE,DAYS_LEFT[,COUNT][,seen][,min_spend=M][,percent=P][,COVARIATE=X]"
-_COUPON_OPTIONS = ("seen", "min_spend", "percent", "days_since_seen")
+_COUPON_FORM = "VALUE,DAYS_LEFT[,COUNT][,OPTION...]"
+_COUPON_FLAGS = ("seen", "auto_apply")
+_COUPON_OPTIONS = (*_COUPON_FLAGS, "min_spend", "percent", "days_since_seen", "applies_to", "uses")
 _SWITCH_HELP = {
     "unaware": "coupons may go unnoticed (on by default)",
     "clip": "a noticed coupon that pays its whole face value is never passed over",
@@ -39,11 +40,21 @@ def add_wallet_arguments(parser: argparse.ArgumentParser) -> None:
         "--coupon",
         action="append",
         required=True,
-        help=f"{_COUPON_FORM}, such as 10,30,2; repeat for each group",
+        help=f"{_COUPON_FORM}, such as 10,30,2; repeat for each group. The options are seen, "
+        "auto_apply, min_spend=M, percent=P, uses=N or inf, applies_to=CATEGORY[;...], "
+        "days_since_seen=D and COVARIATE=X",
     )
     group.add_argument("--trip-rate", type=float, required=True, help="daily trip probability")
     group.add_argument("--log-fare-mean", type=float, required=True, help="mean of the log fare")
-    group.add_argument("--log-fare-sd", type=float, required=True, help="its standard deviation")
+    group.add_argument(
+        "--log-fare-sd", type=float, required=True, help="standard deviation of the log fare"
+    )
+    group.add_argument(
+        "--category-share",
+        action="append",
+        metavar="NAME=SHARE",
+        help="the share of trips in a category, such as food=0.7; repeat for each",
+    )
 
 
 def wallet_of(args: argparse.Namespace) -> Wallet:
@@ -51,7 +62,8 @@ def wallet_of(args: argparse.Namespace) -> Wallet:
 
 
 def traveler_of(args: argparse.Namespace) -> Traveler:
-    return Traveler(args.trip_rate, args.log_fare_mean, args.log_fare_sd)
+    shares = assignments("--category-share", args.category_share, example="food=0.7")
+    return Traveler(args.trip_rate, args.log_fare_mean, args.log_fare_sd, category_shares=shares)
 
 
 def add_spec_arguments(parser: argparse.ArgumentParser) -> None:
@@ -69,14 +81,16 @@ def spec_of(args: argparse.Namespace, covariates: tuple[str, ...] = ()) -> Spec:
     return Spec(**{name: getattr(args, name) for name in SWITCHES}, covariates=covariates)
 
 
-def assignments(option: str, given: list[str] | None) -> dict[str, float]:
+def assignments(
+    option: str, given: list[str] | None, example: str = "precision=0.5"
+) -> dict[str, float]:
     """The values of a repeated NAME=NUMBER option."""
     values = {}
     for text in given or []:
         name, _, number = text.rpartition("=")
         value = _number_or_text(number)
         if not name or isinstance(value, str):
-            raise InputError(f"{option} is {text!r}; give NAME=NUMBER, such as precision=0.5.")
+            raise InputError(f"{option} is {text!r}; give NAME=NUMBER, such as {example}.")
         values[name.strip()] = value
     return values
 
@@ -86,10 +100,12 @@ def _coupon(text: str) -> Coupon:
     options: dict[str, Any] = {"covariates": {}}
     for part in (part.strip() for part in text.split(",")):
         name, assigned, value = part.partition("=")
-        if part == "seen":
-            options["seen"] = True
+        if part in _COUPON_FLAGS:
+            options[part] = True
         elif not assigned:
             leading.append(_number_or_text(part))
+        elif name == "applies_to":
+            options[name] = value
         elif name in _COUPON_OPTIONS:
             options[name] = int(value) if value.isdecimal() else _number_or_text(value)
         elif difflib.get_close_matches(name, _COUPON_OPTIONS, cutoff=0.85):

@@ -25,7 +25,7 @@ class _Parser(argparse.ArgumentParser):
         raise InputError(f"{message}. See `{self.prog} --help`.")
 
 
-def run_command(names: Iterable[str], argv: list[str] | None) -> int:
+def build_parser(names: Iterable[str]) -> argparse.ArgumentParser:
     parser = _Parser(
         prog="couponx",
         description="Estimate how people value, overlook and spend e-coupons. Try `couponx demo`.",
@@ -34,6 +34,11 @@ def run_command(names: Iterable[str], argv: list[str] | None) -> int:
     commands = parser.add_subparsers(title="commands", metavar="COMMAND", required=True)
     for name in names:
         importlib.import_module(f"couponx.cli.{name}").register(commands)
+    return parser
+
+
+def run_command(names: Iterable[str], argv: list[str] | None) -> int:
+    parser = build_parser(names)
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="replace")  # Greek letters, on a terminal without them
     try:

@@ -6,9 +6,10 @@ shards differ, bisection finds a traveler who makes the difference, and that one
 """
 
 import hashlib
+import re
 from bisect import bisect_left
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass, fields, replace
+from dataclasses import dataclass, field, fields, replace
 
 import numpy as np
 import pandas as pd
@@ -24,14 +25,15 @@ from couponx.support.errors import InputError
 
 # Sets apart a column that is kept as text, for a batch's segments.
 KEPT = "kept:"
+_PARTICULARS = re.compile(r"'.*?'|[\d,]+")
 
 
 @dataclass(frozen=True)
 class Verdict:
-    """A digest of the parsed panel and of every decision, or else the reader's error."""
+    """A digest of the parsed panel and of every decision, or else the kind of the reader's error."""
 
-    digest: str = ""
-    error: str = ""
+    kind: str
+    error: str = field(default="", compare=False)
 
 
 @dataclass(frozen=True)
@@ -82,9 +84,9 @@ class Parser:
         try:
             logs = read_logs(**sources, options=self.options, threads=1, labels=self.labels)
         except InputError as error:
-            return Verdict(error=str(error)), None
+            return Verdict(_PARTICULARS.sub("", str(error)), str(error)), None
         panel = _narrowed(logs, tables, self.routing.in_panel)
-        return Verdict(digest=hashlib.sha256(_described(panel).encode()).hexdigest()), logs
+        return Verdict(hashlib.sha256(_described(panel).encode()).hexdigest()), logs
 
     def _own(self, shard: int, logs: Logs, tables: Mapping[str, Rows]) -> Logs:
         if self.routing.shards > 1:

@@ -29,7 +29,6 @@ _MOST_ROUNDS = 8
 _BYTES_OF_AN_ORDER = 1_000
 _FEWEST_IN_A_SHARD = 10_000
 _MOST_IN_A_SHARD = 1_000_000
-_PARTICULARS = re.compile(r"'.*?'|[\d,]+")
 
 
 @dataclass(frozen=True)
@@ -84,7 +83,7 @@ def _agreed(workers: Workers, tables: Mapping[str, _Loaded], parser: Parser) -> 
         parsed = RemoteParts[Any](workers, _on_shards(workers, tables, routing, parser.parse))
         verdicts = parsed.gather(itemgetter(0))
         errors = sorted((verdict.error for verdict in verdicts if verdict.error), key=_by_place)
-        if len({(v.digest, _PARTICULARS.sub("", v.error)) for v in verdicts}) == 1:
+        if len(set(verdicts)) == 1:
             if errors:
                 break
             return parsed.map(itemgetter(1))

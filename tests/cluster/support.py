@@ -29,6 +29,37 @@ def scattered(frame, files, seed=0):
     return [frame[file == number].sample(frac=1, random_state=seed) for number in range(files)]
 
 
+def with_rules(logs):
+    """Synthetic logs with every coupon rule laid over them, so that few orders break one."""
+    rng = np.random.default_rng(0)
+    orders = logs.orders.drop(columns="payment").rename(columns={"city": "category"})
+    orders = orders.astype({"coupon_id": "string"})
+    coupons = logs.coupons.astype({"coupon_id": "string", "traveler_id": "Int64"})
+
+    def some(share):
+        return rng.random(len(coupons)) < share
+
+    # One traveler alone orders in Baku, so its pooled share comes from one shard.
+    orders.loc[orders["traveler_id"] == orders["traveler_id"].iloc[0], "category"] = "Baku"
+    used_in = coupons["coupon_id"].map(orders.dropna().set_index("coupon_id")["category"])
+    unused = used_in.isna()
+    coupons = coupons.assign(
+        applies_to=(used_in.fillna("Oslo") + ";Baku").where(some(0.3)),
+        uses=1 + some(0.1),
+        first_order_only=unused & some(0.1),
+        auto_apply=some(0.02),
+        viewed_time=coupons["start_time"].where(some(0.2)),
+        face_value=coupons["face_value"].mask(unused & some(0.05), 0),
+    )
+    public = coupons[:2].assign(coupon_id=["ALL", "EVER"], face_value=[3, 1], auto_apply=False)
+    public = public.assign(start_time=orders["end_time"].min(), first_order_only=False)
+    public["expire_time"] = [orders["end_time"].median(), pd.NaT]
+    public["traveler_id"] = pd.array([None, None], "Int64")
+    firsts = orders.drop_duplicates("traveler_id").index[::4]
+    orders.loc[firsts, "coupon_id"] = (orders["coupon_id"] + ";EVER").fillna("EVER")[firsts]
+    return orders, pd.concat([coupons, public.assign(applies_to=None)], ignore_index=True)
+
+
 def settings(**changes):
     logs = {"orders": "orders.csv", "coupons": "coupons.csv"}
     return {"logs": logs, "segments": {"by": "city"}} | changes

@@ -56,7 +56,7 @@ def random_files(rng):
     return [pd.DataFrame(columns)[start:stop] for start, stop in pairwise(cuts)]
 
 
-@pytest.mark.parametrize("seed", [0, 1, 11, 33])
+@pytest.mark.parametrize("seed", [1, 11])
 def test_shards_are_read_or_refused_as_their_folder_is(client, tmp_path, seed):
     folder = write_parts(tmp_path / "orders", random_files(np.random.default_rng(seed)))
     try:

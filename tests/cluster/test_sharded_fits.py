@@ -15,10 +15,12 @@ from couponx.cluster.workers import Workers
 from tests.cases import ATTENTION_SPECS, model_for
 from tests.cluster.support import (
     assert_same_fit,
+    assert_same_predictions,
     assert_same_records,
     both_ways,
     scattered,
     wait_until,
+    with_rules,
     write_parts,
 )
 
@@ -76,6 +78,22 @@ def test_compare_with_folds_and_a_refused_spec(pair):
     pd.testing.assert_frame_equal(ours.to_frame(), theirs.to_frame(), rtol=1e-6)
 
 
+@pytest.mark.filterwarnings("ignore::couponx.DataWarning")
+def test_every_coupon_rule_at_once(client, logs, tmp_path):
+    orders, coupons = with_rules(logs)
+    paths = (
+        write_parts(tmp_path / "orders", scattered(orders, 2), ".parquet"),
+        write_parts(tmp_path / "coupons", scattered(coupons, 2)),
+    )
+    sharded, local = both_ways(client, *paths)
+    assert {"stacked", "no_expiry", "applied_automatically"} <= set(local.report.to_frame().index)
+    assert_same_records(sharded, local)
+    spec = cx.Spec(covariates=["public"])
+    fit = cx.fit(local, spec)
+    assert_same_fit(cx.fit(sharded, spec), fit)
+    assert_same_predictions(fit.model, sharded, local)
+
+
 def test_the_bootstrap_draws_the_same_travelers(pair):
     ours, theirs = (cx.bootstrap(choices, cx.Spec(unaware=False), draws=2) for choices in pair)
     pd.testing.assert_frame_equal(ours.draws, theirs.draws, rtol=1e-6)
@@ -106,7 +124,6 @@ def test_limits_and_given_profiles(client, logs, paths):
 @pytest.mark.parametrize(
     "use",
     [
-        model_for(cx.Spec()).predict,
         partial(cx.fit, method="adam"),
         partial(cx.fit, weights=[1.0]),
         lambda choices: choices.subset(where=[True]),

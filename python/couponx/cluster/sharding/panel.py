@@ -2,7 +2,7 @@
 
 The reader decides some things for a whole column, such as the order of day and month. So every
 shard is parsed together with one panel of travelers, and says what became of the panel. Where
-shards differ, bisection finds a traveler who makes the difference, and that one joins the panel.
+shards differ, bisection finds the travelers who make the difference, and they join the panel.
 """
 
 import hashlib
@@ -25,6 +25,7 @@ from couponx.support.errors import InputError
 
 # Sets apart a column that is kept as text, for a batch's segments.
 KEPT = "kept:"
+_MOST_DECIDERS = 16
 _PARTICULARS = re.compile(r"'.*?'|[\d,]+")
 
 
@@ -57,23 +58,27 @@ class Parser:
         verdict, logs = self._parsed(tables)
         return Held((verdict, logs and self._own(shard, logs, tables)))
 
-    def decider(self, shard: int, *pieces: Held[list[Rows]]) -> int | None:
-        """The key of a traveler with whom the panel is read in another way than it is alone."""
+    def deciders(self, shard: int, *pieces: Held[list[Rows]]) -> list[int]:
+        """The keys of a few travelers with whom the panel is read as it is in the whole shard."""
         tables = self._stacked(pieces)
         keys = np.unique(np.concatenate([rows.keys for rows in tables.values()]))
-        keys = keys[~self.routing.in_panel(keys)]
+        found: list[int] = []
 
-        def verdict_up_to(key: int) -> Verdict:
-            some = {
-                role: rows.keeping(self.routing.in_panel(rows.keys) | (rows.keys <= key))
-                for role, rows in tables.items()
-            }
-            return self._parsed(some)[0]
+        def thinned(rows: Rows, chosen: Keys) -> Rows:
+            return rows.keeping(self.routing.in_panel(rows.keys) | np.isin(rows.keys, chosen))
 
-        alone = verdict_up_to(NO_TRAVELER)
-        if self._parsed(tables)[0] == alone:
-            return None
-        return int(keys[bisect_left(keys, True, key=lambda key: verdict_up_to(key) != alone)])
+        def suffice(count: int) -> bool:
+            """Whether the first so many travelers do, with those found."""
+            chosen = np.append(keys[:count], np.array(found, np.uint64))
+            # Files are thinned before they are stacked, since stacking settles the columns' types.
+            some = [Held([thinned(rows, chosen) for rows in files.value]) for files in pieces]
+            return self._parsed(self._stacked(some))[0] == verdict
+
+        verdict, needed = self._parsed(tables)[0], len(keys)
+        while needed and len(found) < _MOST_DECIDERS and not suffice(0):
+            needed = bisect_left(range(needed), True, 1, key=suffice) - 1
+            found.append(int(keys[needed]))
+        return found
 
     def _stacked(self, pieces: Sequence[Held[list[Rows]]]) -> dict[str, Rows]:
         folders = zip(self.folders.items(), pieces, strict=True)

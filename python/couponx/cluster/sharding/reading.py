@@ -6,7 +6,7 @@ import re
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
-from itertools import accumulate, cycle
+from itertools import accumulate, chain, cycle
 from operator import itemgetter
 from pathlib import Path
 from typing import Any
@@ -24,7 +24,7 @@ from couponx.support.errors import InputError
 from couponx.support.files import as_path
 
 PANEL_ORDERS = 5_000
-_MOST_ROUNDS = 8
+_MOST_ROUNDS = 5
 # While a shard is built, with a margin for the coupons and the worker's other shards.
 _BYTES_OF_AN_ORDER = 1_000
 _FEWEST_IN_A_SHARD = 10_000
@@ -88,8 +88,8 @@ def _agreed(workers: Workers, tables: Mapping[str, _Loaded], parser: Parser) -> 
                 break
             return parsed.map(itemgetter(1))
         del parsed
-        deciders = workers.results(_on_shards(workers, tables, routing, parser.decider))
-        added = (*routing.added, *(key for key in deciders if key is not None))
+        deciders = workers.results(_on_shards(workers, tables, routing, parser.deciders))
+        added = (*routing.added, *chain(*deciders))
         parser = replace(parser, routing=replace(routing, added=added))
     raise InputError(
         errors[0]

@@ -32,7 +32,7 @@ def scattered(frame, files, seed=0):
 def with_rules(logs):
     """Synthetic logs with every coupon rule laid over them, so that few orders break one."""
     rng = np.random.default_rng(0)
-    orders = logs.orders.drop(columns="payment").rename(columns={"city": "category"})
+    orders = logs.orders.rename(columns={"city": "category"})
     orders = orders.astype({"coupon_id": "string"})
     coupons = logs.coupons.astype({"coupon_id": "string", "traveler_id": "Int64"})
 

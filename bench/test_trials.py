@@ -35,11 +35,11 @@ def random_arms(size, holdout, rng, stagger=1):
     )
 
 
-def test_trials_of_nothing(figure, trials=1000):
+def test_trials_of_nothing(figure):
     world, rng, options = World(KINDS["mixed"], 3000, 119), np.random.default_rng(0), LogOptions()
     whole, _ = sort_whole(read_logs(world.orders, world.coupons), options, 1)
     rejected, warned = [], []
-    for _ in range(trials):
+    for _ in range(1000):
         arms = read_arms(random_arms(world.size, 0.2, rng, stagger=7), whole.logs, options)
         trial = analyze(whole.logs, whole.screened, arms, days=14, threads=1)
         found = trial.to_frame().loc["offer"]

@@ -61,7 +61,7 @@ def test_everyone_counts_over_a_window_that_is_open_at_its_end():
     trial = analyze_trial(*small_logs(rows, percent=[100, 50]), small_arms(), days=7)
     found = trial.to_frame().loc["offer", ["travelers", "extra_trips", "revenue", "cost"]]
     assert list(found) == pytest.approx([2, (2 - 1) / 2, (38 - 6) / 2, (10 + 4) / 2])
-    assert list(trial.means.loc["control"]) == [2, 0.5, 3, 0]
+    assert list(trial.means.loc["control"]) == [2, 0.5, 3, 0, 0]
 
 
 def test_the_cost_is_what_was_really_taken_off():
@@ -168,6 +168,7 @@ def test_a_ramp_up_is_not_taken_for_an_effect():
     trial = analyze_trial(*growing_market(arm, 10 * late), days=10, control="none")
     found = trial.to_frame()
     assert list(found.index) == ["a", "b"]
+    assert found["extra_trips"].min() < trial.overall["extra_trips"] < found["extra_trips"].max()
     assert (found["extra_trips"].abs() < 3 * found["extra_trips_error"]).all()
     assert trial.means.loc["a", "trips"] - trial.means.loc["none", "trips"] > 1
 

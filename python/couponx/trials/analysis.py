@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import Unpack
 
 import numpy as np
@@ -15,7 +16,7 @@ from couponx.logs.tables import Source, read_logs
 from couponx.reading.options import LogKeywords, LogOptions
 from couponx.reading.zones import DAY
 from couponx.support import checks, limits
-from couponx.support.arrays import Floats
+from couponx.support.arrays import Flags, Floats
 from couponx.support.errors import InputError
 from couponx.support.parts import Whole
 from couponx.support.printing import counted
@@ -23,12 +24,13 @@ from couponx.support.shares import check_level
 from couponx.support.threads import resolve_threads
 from couponx.trials.arms import CONTROL, Arms, read_arms
 from couponx.trials.difference import Difference, affordable, difference, strata_of
-from couponx.trials.outcomes import COST, REVENUE, TRIPS, Ledger, Outcomes
+from couponx.trials.outcomes import COST, REDEMPTIONS, REVENUE, TRIPS, Ledger, Outcomes
 from couponx.trials.result import Trial
 
 # A sound trial should almost never be doubted, and a broken one fails by far more than this.
 _ALARM = 0.001
 _FEW_TRAVELERS = 30
+_EFFECTS = {"extra_trips": TRIPS, "revenue": REVENUE, "cost": COST, "redemptions": REDEMPTIONS}
 
 
 def analyze_trial(
@@ -87,10 +89,11 @@ def analyze(
     ledger = Ledger.of(logs, screened, threads)
     about_windows = list(_about_windows(ledger, arms, days))
     outcomes = Outcomes.of(ledger, arms.traveler, arms.start, days)
-    treated = range(1, len(arms.names))
-    contrasts = [_contrast(ledger, arms, outcomes, arm, days, adjust) for arm in treated]
+    compared = partial(_contrast, ledger, arms, outcomes, days, adjust)
+    contrasts = [compared(arms.arm == arm) for arm in range(1, len(arms.names))]
+    pooled = contrasts[0] if len(contrasts) == 1 else compared(arms.arm > 0)
     index = pd.Index(arms.names, name="arm")
-    means = pd.DataFrame(outcomes.during, columns=["trips", "revenue", "cost"])
+    means = pd.DataFrame(outcomes.during, columns=["trips", "revenue", "cost", "redemptions"])
     means = means.groupby(arms.arm).mean().set_axis(index)
     means.insert(0, "travelers", arms.sizes)
     effects = pd.DataFrame([_row(contrast.effect, level) for contrast in contrasts], index[1:])
@@ -108,6 +111,7 @@ def analyze(
         adjusted=any(contrast.adjusted for contrast in contrasts),
         warnings=tuple(warnings),
         means=means,
+        overall=pd.Series({"travelers": arms.sizes[1:].sum(), **_row(pooled.effect, level)}),
         _effects=effects,
     )
 
@@ -123,10 +127,10 @@ class _Contrast:
 
 
 def _contrast(
-    ledger: Ledger, arms: Arms, outcomes: Outcomes, arm: int, days: int, adjust: bool
+    ledger: Ledger, arms: Arms, outcomes: Outcomes, days: int, adjust: bool, members: Flags
 ) -> _Contrast:
-    rows = np.flatnonzero((arms.arm == 0) | (arms.arm == arm))
-    treated, start = arms.arm[rows] == arm, arms.start[rows]
+    rows = np.flatnonzero((arms.arm == 0) | members)
+    treated, start = members[rows], arms.start[rows]
     during, before = outcomes.during[rows], outcomes.before[rows]
     own, others = start[treated] // DAY, start[~treated] // DAY
     concurrent = bool(own.min() <= others.max() and others.min() <= own.max())
@@ -149,7 +153,7 @@ def _contrast(
 
 def _row(effect: Difference, level: float) -> dict[str, float]:
     row: dict[str, float] = {}
-    for name, outcome in (("extra_trips", TRIPS), ("revenue", REVENUE), ("cost", COST)):
+    for name, outcome in _EFFECTS.items():
         estimate, error = effect.estimate[outcome], effect.errors[outcome]
         reach = effect.quantile(level) * error
         row |= {name: estimate, f"{name}_error": error}

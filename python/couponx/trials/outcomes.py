@@ -11,7 +11,7 @@ from couponx.support.arrays import Flags, Floats, Ints
 from couponx.support.errors import InputError
 from couponx.trials.discounts import order_discounts
 
-TRIPS, REVENUE, COST = range(3)
+TRIPS, REVENUE, COST, REDEMPTIONS = range(4)
 # In days. Several let a regression weigh recent trips against old ones as the data asks.
 _HALF_LIVES = (7, 21, 63)
 
@@ -22,7 +22,7 @@ class Ledger:
 
     Attributes:
         clock: On the wall clock of the logs' zone.
-        amounts: A row each for TRIPS, REVENUE and COST. An order that is no trip has zeros.
+        amounts: A row each for TRIPS, REVENUE, COST and REDEMPTIONS. Zeros for what is no trip.
         unpriced: Whether a coupon was used and nothing shows what it took off.
     """
 
@@ -40,7 +40,8 @@ class Ledger:
         if not kept.any():
             raise InputError("the logs have no order to count; check the order table and period=.")
         is_trip, discounts = screened.is_trip[kept], discounts[kept]
-        amounts = np.where(is_trip, [np.ones(kept.sum()), orders.fare[kept], discounts], 0)
+        fare, redeems = orders.fare[kept], screened.redeems[kept]
+        amounts = np.where(is_trip, [is_trip, fare, discounts, redeems], 0)
         return cls(
             len(logs.traveler_ids),
             orders.traveler[kept],

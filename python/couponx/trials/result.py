@@ -24,8 +24,9 @@ class Trial(formats.Exportable):
         days: The length of each traveler's window.
         level: That of the intervals.
         adjusted: Whether orders from before the start were used to narrow the intervals.
-        means: By arm, with the control: its `travelers`, and their plain mean `trips`, `revenue`
-            and `cost` in the window.
+        means: By arm, with the control: its `travelers`, and their plain mean `trips`, `revenue`,
+            `cost` and `redemptions` in the window.
+        overall: A row like those of `to_frame`, for all arms but the control taken as one.
     """
 
     control: Any
@@ -34,16 +35,17 @@ class Trial(formats.Exportable):
     adjusted: bool
     warnings: tuple[str, ...]
     means: pd.DataFrame
+    overall: "pd.Series[float]"
     _effects: pd.DataFrame
 
     def to_frame(self) -> pd.DataFrame:
         """What each arm added for one traveler, against the control.
 
         Returns:
-            A row for each arm but the control. `extra_trips`, `revenue` (fares before discounts)
-            and `cost` (discounts) each have an `_error`, a `_lower` and an `_upper`.
-            `cost_per_trip` has the last two, and is infinite where no trip was added. `p_value`
-            is for the extra trips, and `travelers` is the size of the arm.
+            A row for each arm but the control. `extra_trips`, `revenue` (fares before discounts),
+            `cost` (discounts) and `redemptions` (orders with a coupon) each have an `_error`, a
+            `_lower` and an `_upper`. `cost_per_trip` has the last two, and is infinite where no
+            trip was added. `p_value` is for the extra trips, and `travelers` is the arm's size.
         """
         return self._effects.copy()
 
@@ -82,7 +84,7 @@ class Trial(formats.Exportable):
         return pd.DataFrame({name: list(column) for name, column in cells.items()})
 
     def _notes(self) -> list[str]:
-        size, trips, revenue, cost = self.means.iloc[0]
+        size, trips, revenue, cost, _ = self.means.iloc[0]
         adjusted = ", and are adjusted for orders before the start" if self.adjusted else ""
         return [
             f"The {size:,.0f} travelers in {self.control!r} averaged {shown(trips, 3)} trips, "

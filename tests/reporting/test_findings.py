@@ -23,7 +23,7 @@ def fit_at(model, like):
     return replace(like, model=model, _covariance=((0.0,) * size,) * size)
 
 
-def one_traveler(order_days, expiry_days, used=(), fare=50.0, last_day=60):
+def one_traveler(order_days, expiry_days, used=(), fare=50.0, last_day=60, **rules):
     """Coupons of 10. Another traveler's order carries the logs on to `last_day`."""
     days = [*order_days, last_day]
     orders = pd.DataFrame(
@@ -31,7 +31,7 @@ def one_traveler(order_days, expiry_days, used=(), fare=50.0, last_day=60):
             "traveler_id": [1] * len(order_days) + [2],
             "end_time": START + pd.to_timedelta(days, unit="D"),
             "fare": fare,
-            "coupon_id": pd.array([dict(used).get(day) for day in days], dtype="Int64"),
+            "coupon_id": pd.array([dict(used).get(day) for day in days], dtype="string"),
         }
     )
     expiries = [*expiry_days, last_day]
@@ -44,7 +44,7 @@ def one_traveler(order_days, expiry_days, used=(), fare=50.0, last_day=60):
             "expire_time": START + pd.to_timedelta(expiries, unit="D") + pd.Timedelta(hours=1),
         }
     )
-    return cx.prepare(orders, coupons)
+    return cx.prepare(orders, coupons.assign(**rules))
 
 
 @pytest.mark.parametrize(
@@ -58,6 +58,10 @@ def one_traveler(order_days, expiry_days, used=(), fare=50.0, last_day=60):
         ({"order_days": [0], "expiry_days": [9, 9], "used": {0: 0}}, 10, 0),
         ({"order_days": [0, 1], "expiry_days": [90]}, 0, 0),
         ({"order_days": [0, 1], "expiry_days": [None], "last_day": 900}, 0, 0),
+        ({"order_days": [0, 1], "expiry_days": [9], "used": {0: 0}, "uses": 3}, 20, 10),
+        ({"order_days": [0, 1], "expiry_days": [9, 9], "used": {0: 0}, "uses": 2}, 30, 10),
+        ({"order_days": [0, 1], "expiry_days": [9], "uses": np.inf}, 0, 0),
+        ({"order_days": [0, 1], "expiry_days": [9, 12], "used": {1: "0;1"}}, 0, 0),
     ],
     ids=[
         "a coupon is lost once",
@@ -68,6 +72,10 @@ def one_traveler(order_days, expiry_days, used=(), fare=50.0, last_day=60):
         "no order passed it by",
         "still valid",
         "never expires",
+        "uses are lost one by one",
+        "coupons with unequal uses left",
+        "an unlimited coupon loses nothing",
+        "a stacked order spent both",
     ],
 )
 def test_lost_value_in_cases_worked_by_hand(fit, history, expired, overlooked):

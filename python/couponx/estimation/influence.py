@@ -80,12 +80,8 @@ def _most_influential(solution: Solution[Problem]) -> _Suspect | None:
 def _farthest(
     terms: ShardTerms, coefficients: Floats, slots: Ints, whitening: Floats, shard: Shard
 ) -> _Suspect:
-    kernel, threads = terms.kernel(shard)
-    scores = kernel.terms(terms.parameters.spec, coefficients, 1 + slots, threads)
-    if shard.weights is not None:
-        scores *= shard.weights[:, None]
-    first = first_of_each_traveler(shard)
-    distances = np.linalg.norm(np.add.reduceat(scores, first) @ whitening, axis=1)
+    scores = terms.scores(coefficients, slots, "traveler", shard)
+    distances, first = np.linalg.norm(scores @ whitening, axis=1), first_of_each_traveler(shard)
     place = int(distances.argmax())
     (traveler,) = traveler_ids(shard).iloc[[place]].tolist()
     return _Suspect(distances[place], traveler, int(np.diff(first, append=len(shard))[place]))

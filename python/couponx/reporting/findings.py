@@ -8,10 +8,11 @@ from statistics import NormalDist
 
 import numpy as np
 
+from couponx.choice_model.likelihood import ShardTerms
 from couponx.choice_model.model import form_of
 from couponx.choices.prepared import Choices
 from couponx.choices.shard import Shard
-from couponx.domain.parameters import FIRST_COVARIATE, NON_NEGATIVE, parameter
+from couponx.domain.parameters import NON_NEGATIVE, parameter
 from couponx.estimation.delta import delta_errors
 from couponx.estimation.result import Fit
 from couponx.reporting.records import local
@@ -21,7 +22,16 @@ from couponx.support.arrays import Floats
 
 _Z = NormalDist().inv_cdf(0.975)
 # Redemptions among orders left out for other reasons than these are missing from the records.
-_HARMLESS = ("duplicate_order", "outside_period", "no_eligible_coupon", "no_profile")
+_HARMLESS = (
+    "duplicate_order",
+    "line_item",
+    "outside_period",
+    "no_eligible_coupon",
+    "no_profile",
+    "applied_automatically",
+    "automatic_not_applied",
+    "message_used",
+)
 
 
 @dataclass(frozen=True)
@@ -64,14 +74,19 @@ def findings_of(given: Choices, fit: Fit) -> Findings:
     names = [name for name in fit.params.index if any_seen or not parameter(name).needs_seen]
     attention = [name for name in names if name.startswith("aware_")]
 
+    terms = ShardTerms(form_of(fit.model).parameters, None)
+
+    def noticed_share(weights: Floats, behaviour: Behaviour) -> float:
+        return float(np.average(terms.noticed(behaviour.coefficients, choices), weights=weights))
+
     def noticed(weights: Floats, rests_on: Iterable[str]) -> Estimate | None:
         if not weights.any():
             return None
-        return _estimate(fit, partial(_noticed_share, choices, weights), 1.0, rests_on)
+        return _estimate(fit, partial(noticed_share, weights), 1.0, rests_on)
 
     expired = Expired.of(choices)
     return Findings(
-        noticed=_estimate(fit, partial(_noticed_share, choices, count), 1.0, attention),
+        noticed=_estimate(fit, partial(noticed_share, count), 1.0, attention),
         noticed_unseen=noticed(
             count * ~seen, [n for n in attention if not parameter(n).needs_seen]
         ),
@@ -118,26 +133,3 @@ def _doubts(fit: Fit, rests_on: list[str]) -> Iterator[str]:
         yield f"It rests on {', '.join(loose)}, which these logs cannot identify."
     if "precision" in rests_on and fit.params["precision"] < 0:
         yield "It rests on a negative precision, which goes against the model's premise."
-
-
-def _noticed_share(choices: Shard, weights: Floats, behaviour: Behaviour) -> float:
-    if not behaviour.spec.unaware:
-        return 1.0
-    groups = choices.records.groups
-    *_, intercept, seen_effect, decay, spread = behaviour.coefficients[:FIRST_COVARIATE]
-    recall = np.where(groups["seen"], np.exp(-decay * groups["days_since_seen"].to_numpy()), 0)
-    logits = intercept + seen_effect * recall
-    for column in behaviour.columns:
-        logits += behaviour.weight(column) * choices.covariate(column)
-    return float(np.average(_mean_sigmoid(logits, spread), weights=weights))
-
-
-def _mean_sigmoid(logits: Floats, spread: float) -> Floats:
-    """E sigmoid(logit + spread · z), read from a fine table so that coupons share the integral."""
-    from scipy.special import expit, softmax
-
-    if not spread:
-        return np.asarray(expit(logits))
-    z = np.linspace(-7, 7, 281)
-    grid = np.linspace(-1, 1, 4001) * (20 + 7 * spread)
-    return np.interp(logits, grid, expit(grid[:, None] + spread * z) @ softmax(-(z**2) / 2))

@@ -68,7 +68,7 @@ def write_report(
         report=choices.report,
         travelers=shard.records.orders["traveler"].nunique(),
         dates=(times.min().date(), times.max().date()),
-        redeemed=float(np.mean(shard.records.orders["chosen"] >= 0)),
+        redeemed=float(np.mean(shard.records.orders["chosen"] != -1)),
         found=findings_of(choices, fit),
         fit=fit,
         fit_lines=description_of(fit),

@@ -1,7 +1,9 @@
 """Coupons that expired unused, and how many of them full attention would have saved.
 
 A lot is one traveler's coupons with equal terms and one last day. It is a group at each record
-that finds it in the wallet, and it is counted once.
+that finds it in the wallet, and it is counted once. A coupon of several uses counts as that many.
+Some lots are never called expired: unlimited ones, which lose nothing, and those that may have been
+spent out of the records' sight, by checkout or on a stacked order.
 """
 
 from dataclasses import dataclass
@@ -17,17 +19,21 @@ from couponx.reporting.records import probabilities
 from couponx.simulation.behaviour import Behaviour
 from couponx.support.arrays import Floats, Ints
 
+_LOT = ["traveler", "last_day", "value", "min_spend", "percent"]
+_LOT += ["scope", "auto_apply", "public", "unlimited"]
+
 
 @dataclass(frozen=True, eq=False)
 class Expired:
     """The lots that expired with coupons left, and the orders that passed them by.
 
     Attributes:
-        count: By lot, the coupons that expired unused. Zero for a lot that outlasts the records.
+        count: By lot, the uses that expired. Zero for a lot that outlasts the records.
         face_value: By lot, of one coupon.
-        redeemed_value: The face value of every coupon that was used.
+        redeemed_value: The face value of every coupon that a record used alone.
         passed: The records that used no coupon while holding one that later expired, if any.
         lot: For each group of `passed`.
+        held: For each of those, the uses that its lot had left.
     """
 
     count: Ints
@@ -35,27 +41,30 @@ class Expired:
     redeemed_value: float
     passed: Shard | None
     lot: Ints
+    held: Ints
 
     @classmethod
     def of(cls, choices: Shard) -> "Expired":
         groups = _groups_in_time(choices)
-        keys = ["traveler", "value", "min_spend", "percent", "last_day"]
-        lot = groups.groupby(keys, sort=False).ngroup().to_numpy()
-        final = groups.groupby(lot)[
-            ["count", "spent", "last_day", "days_left", "face_value"]
-        ].last()
-        ended = final["last_day"] < choices.records.orders["day"].max()
+        lot = groups.groupby(_LOT, sort=False).ngroup().to_numpy()
+        # Coupons with unequal uses left are different groups of one lot.
+        sums = groups.groupby([lot, "record"])[["copies", "spent"]].transform("sum")
+        kept = ["copies", "spent", "last_day", "days_left", "face_value", "untraced"]
+        final = groups.assign(copies=sums["copies"], spent=sums["spent"]).groupby(lot)[kept].last()
+        ended = (final["last_day"] < choices.records.orders["day"].max()) & ~final["untraced"]
         if "no_expiry" in choices.report.notes:
             ended &= final["days_left"] != HORIZON
-        count = ((final["count"] - final["spent"]) * ended).to_numpy(np.int64)
+        count = ((final["copies"] - final["spent"]) * ended).to_numpy(np.int64)
         passed = choices.by_record(np.logical_or, count[lot] > 0)
-        passed &= choices.records.orders["chosen"].to_numpy() < 0
+        passed &= choices.records.orders["chosen"].to_numpy() == -1
+        of_passed = np.repeat(passed, choices.group_counts)
         return cls(
             count,
             final["face_value"].to_numpy(),
             float(groups["face_value"][groups["spent"]].sum()),
             choices.keeping(passed) if passed.any() else None,
-            lot[np.repeat(passed, choices.group_counts)],
+            lot[of_passed],
+            sums["copies"].to_numpy(np.int64)[of_passed],
         )
 
     @property
@@ -67,8 +76,7 @@ class Expired:
         if self.passed is None:
             return 0.0
         chance = self._chances(self.passed, model, behaviour)
-        held = self.passed.records.groups["count"].to_numpy()
-        used = _expected_used(self.lot, chance, held, self.count)
+        used = _expected_used(self.lot, chance, self.held, self.count)
         return float(used @ self.face_value)
 
     def _chances(self, passed: Shard, model: Model, behaviour: Behaviour) -> Floats:
@@ -87,10 +95,16 @@ def _groups_in_time(choices: Shard) -> pd.DataFrame:
     records = choices.records
     record = np.repeat(np.arange(len(choices)), choices.group_counts)
     place = np.arange(len(record)) - records.group_start[record]
+    chosen, uses = records.orders["chosen"].to_numpy()[record], records.groups["uses"].to_numpy()
+    unlimited = np.isinf(uses)
     return records.groups.assign(
+        record=record,
+        unlimited=unlimited,
+        copies=records.groups["count"] * np.where(unlimited, 1, uses),
+        untraced=unlimited | records.groups["auto_apply"] | (chosen < -1),
         traveler=records.orders["traveler"].to_numpy()[record],
         last_day=records.orders["day"].to_numpy()[record] + records.groups["days_left"],
-        spent=place == records.orders["chosen"].to_numpy()[record],
+        spent=place == chosen,
     )
 
 

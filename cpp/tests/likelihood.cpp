@@ -32,13 +32,13 @@ class Records {
     ChoiceLog log{};
     log.wallets = {first_group_, zeros_,     zeros_, value_,           min_spend_,
                    percent_,     days_left_, count_, days_since_seen_, profile_};
-    plan_ = plan_tables(log.wallets, zeros_, workers);
+    log.samples = zeros_;
+    plan_ = plan_tables(log, workers);
     tables_.resize(plan_.size);
     cost_.resize(value_.size());
-    solve_tables(log.wallets, zeros_, plan_, false, tables_, cost_, workers);
+    solve_tables(log, plan_, false, tables_, cost_, workers);
     log.fare = fare_;
     log.chosen = chosen_;
-    log.samples = zeros_;
     log.table_start = plan_.start;
     log.cost = cost_;
     log.face = value_;

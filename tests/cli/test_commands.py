@@ -42,6 +42,12 @@ def test_compare_prints_a_row_for_each_spec(files, capsys):
     assert capsys.readouterr().out == expected.to_csv()
 
 
+def test_an_input_is_not_overwritten_under_another_name(files, capsys, tmp_path):
+    (tmp_path / "Orders.csv").hardlink_to(files[0])
+    assert main(["fit", *files, "--out", str(tmp_path / "Orders.csv")]) == 2
+    assert "is an input" in capsys.readouterr().err
+
+
 def test_value(capsys):
     coupons = ["--coupon", "5,3", "--coupon", "10,2,1,seen,percent=100"]
     assert main(["value", *coupons, *TRAVELER, "--fare", "12", "--json"]) == 0

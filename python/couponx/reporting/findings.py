@@ -11,7 +11,6 @@ import numpy as np
 from couponx.choice_model.likelihood import ShardTerms
 from couponx.choice_model.model import form_of
 from couponx.choices.prepared import Choices
-from couponx.choices.shard import Shard
 from couponx.domain.parameters import NON_NEGATIVE, parameter
 from couponx.estimation.delta import delta_errors
 from couponx.estimation.result import Fit

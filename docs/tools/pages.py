@@ -69,7 +69,7 @@ def _further_keywords(function):
 def commands_page():
     lines = [
         "# Commands",
-        "`couponx COMMAND --help` prints the same. A command exits with 0 when it succeeds, 2 on "
+        "`couponx COMMAND --help` lists the same options. A command exits with 0 when it succeeds, 2 on "
         "bad input and 130 when it is interrupted. `couponx --version` prints the version.",
     ]
     return "\n\n".join([*lines, *_commands(build_parser(_COMMANDS))])
@@ -96,12 +96,17 @@ def _tables(parser):
     for group in parser._action_groups:
         rows = [
             f"| <code>{_escaped(formatter._format_action_invocation(action))}</code> "
-            f"| {_escaped(formatter._expand_help(action))} |"
+            f"| {_escaped(formatter._expand_help(action))}{_default(action)} |"
             for action in group._group_actions
             if action.dest != "help" and action.help != argparse.SUPPRESS
         ]
         if rows:
             yield "\n".join([f"| {group.title.capitalize()} | |", "|---|---|", *rows])
+
+
+def _default(action):
+    plain = type(action.default) in (int, float, str) and "default" not in action.help
+    return f" (default: {action.default})" if plain else ""
 
 
 def _escaped(text):

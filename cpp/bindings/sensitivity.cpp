@@ -31,12 +31,13 @@ void check_travelers(const Array<double>& rates, const Array<double>& top_gain) 
 
 py::tuple gains(const py::handle behaviour, const OwnedWalletLog& wallets,
                 const Array<double>& covariates, const Array<Index>& row, Index rows,
-                const Array<double>& fare, const Array<double>& rates,
-                const Array<double>& top_gain, double exact_subsets, bool at_fare, int threads) {
+                const Array<double>& fare, const Array<Index>& category, const Array<double>& rates,
+                const Array<double>& top_gain, double exact_subsets, double table_bytes,
+                bool at_fare, int threads) {
   const WalletLog& log = wallets.log();
   check_travelers(rates, top_gain);
   require(covariates.size() == wallets.groups() && row.size() == log.size() &&
-              fare.size() == log.size(),
+              fare.size() == log.size() && category.size() == log.size(),
           "the columns differ in length");
   require(all_below(view(row), rows) && all_below(log.traveler, top_gain.size()) &&
               std::ranges::is_sorted(log.traveler),
@@ -45,14 +46,15 @@ py::tuple gains(const py::handle behaviour, const OwnedWalletLog& wallets,
           "a wallet is empty");
   const Index rate_count = rates.shape(1);
   const simulation::Behaviour rules = to_behaviour(behaviour);
-  const sensitivity::TravelerDays days{log,         view(covariates), view(row),  view(fare),
-                                       view(rates), view(top_gain),   rate_count, exact_subsets};
+  const sensitivity::TravelerDays days{
+      log,         view(covariates), view(row),  view(fare),    view(category),
+      view(rates), view(top_gain),   rate_count, exact_subsets, table_bytes};
   auto means = zeros<double>({log.size(), rate_count});
   auto weights = zeros<float>({rows, rate_count, kLevels});
   auto weights_at_fare = zeros<float>({at_fare ? rows : 0, rate_count, kLevels});
   const sensitivity::Gains found{writable(means), writable(weights), writable(weights_at_fare)};
-  run_released(threads, py::none(),
-               [&](Workers& workers) { sensitivity::find_gains(rules, days, found, workers); });
+  run_with_tables(threads, py::none(),
+                  [&](Workers& workers) { sensitivity::find_gains(rules, days, found, workers); });
   return py::make_tuple(means, weights, weights_at_fare);
 }
 

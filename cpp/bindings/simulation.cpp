@@ -2,6 +2,7 @@
 
 #include "bindings/campaigns.hpp"
 #include "simulation/chain.hpp"
+#include "simulation/holdings.hpp"
 #include "simulation/simulator.hpp"
 
 namespace couponx::bindings {
@@ -24,13 +25,19 @@ std::vector<Wallet> to_wallets(const Array<double>& rows, const Array<Index>& si
   return wallets;
 }
 
-// From a couponx.campaigns._cohort.Cohort, and a sum of covariate terms for each of its rows.
-Cohort to_cohort(const py::handle given, const Array<double>& covariates) {
+OwnedCategories categories_of(const py::handle cohort) {
+  return {cohort.attr("categories"), static_cast<Index>(py::len(cohort))};
+}
+
+// From a couponx.simulation.cohort.Cohort, and a sum of covariate terms for each of its rows.
+Cohort to_cohort(const py::handle given, const Array<double>& covariates,
+                 const OwnedCategories& categories) {
   const auto numbers = [&](const char* name) { return given.attr(name).cast<Array<double>>(); };
   const auto indices = [&](const char* name) { return given.attr(name).cast<Array<Index>>(); };
   Cohort cohort;
-  cohort.travelers = to_travelers(numbers("profiles"));
+  cohort.travelers = to_travelers(numbers("profiles"), categories.table());
   cohort.wallets = to_wallets(numbers("groups"), indices("sizes"));
+  for (const Wallet& wallet : cohort.wallets) categories.check_scopes(wallet);
   const Array<Index> wallet_of = indices("wallet_of");
   Index rows = 0;
   for (const Index wallet : view(wallet_of)) {
@@ -68,7 +75,8 @@ py::tuple simulate(const py::handle behaviour, const py::handle cohort,
                    double exact_subsets, bool keep_runs, int threads, const py::handle progress) {
   require(days >= 0 && runs >= 1, "days or runs is out of range");
   const Behaviour rules = to_behaviour(behaviour);
-  const Cohort holders = to_cohort(cohort, covariates);
+  const OwnedCategories categories = categories_of(cohort);
+  const Cohort holders = to_cohort(cohort, covariates, categories);
   return to_tuple(run_released(threads, progress, [&](Workers& workers) {
     return simulation::simulate(rules, holders, {days, seed, exact_subsets}, runs, keep_runs,
                                 workers);
@@ -80,10 +88,37 @@ py::tuple expect(const py::handle behaviour, const py::handle cohort,
                  const py::handle progress) {
   require(days >= 0, "days is out of range");
   const Behaviour rules = to_behaviour(behaviour);
-  const Cohort holders = to_cohort(cohort, covariates);
+  const OwnedCategories categories = categories_of(cohort);
+  const Cohort holders = to_cohort(cohort, covariates, categories);
   return to_tuple(run_released(threads, progress, [&](Workers& workers) {
     return simulation::expect(rules, holders, days, workers);
   }));
+}
+
+double chain_bytes(const py::handle behaviour, const py::handle cohort,
+                   const Array<double>& covariates, Index days) {
+  require(days >= 0, "days is out of range");
+  const OwnedCategories categories = categories_of(cohort);
+  return simulation::chain_bytes(to_behaviour(behaviour), to_cohort(cohort, covariates, categories),
+                                 days);
+}
+
+// A row for each wallet.
+py::array_t<double> sizes(const Array<double>& groups, const Array<Index>& lengths, Index days) {
+  struct Size {
+    double chain_states;
+    double value_states;
+    double value_bytes;
+  };
+  require(days >= 0, "days is out of range");
+  std::vector<Size> found;
+  simulation::Stock stock;
+  for (const Wallet& wallet : to_wallets(groups, lengths)) {
+    stock.assign(wallet, days);
+    found.push_back({simulation::Holdings::count(stock), count_value_states(stock.valued()),
+                     simulation::DailyValues::count_bytes(stock.valued(), days)});
+  }
+  return to_rows(found);
 }
 
 }  // namespace
@@ -91,6 +126,8 @@ py::tuple expect(const py::handle behaviour, const py::handle cohort,
 void bind_simulation(py::module_ module) {
   module.def("simulate", &simulate);
   module.def("expect", &expect);
+  module.def("chain_bytes", &chain_bytes);
+  module.def("sizes", &sizes);
 }
 
 }  // namespace couponx::bindings

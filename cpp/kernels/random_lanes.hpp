@@ -1,4 +1,5 @@
-// Random numbers for SIMD batches: SplitMix64, one stream a lane.
+// Random numbers for SIMD batches: SplitMix64, one stream a lane. A draw depends only on its place
+// in the stream, so draws can be made in any order, or left out.
 #pragma once
 
 #include <cstdint>
@@ -10,49 +11,32 @@
 namespace couponx::kernels {
 
 template <class Arch>
-class RandomLanes {
- public:
-  using V = Batch<Arch>;
+XSIMD_INLINE Bits<Arch> advanced(const Bits<Arch>& streams, std::uint64_t draws) {
+  return streams + Bits<Arch>(draws * kGoldenRatio);
+}
 
-  explicit RandomLanes(const Bits<Arch>& streams) : state_(streams) {}
+// In [0, 1).
+template <class Arch>
+XSIMD_INLINE Batch<Arch> uniform_at(const Bits<Arch>& streams) {
+  constexpr std::uint64_t kOne = 0x3ff0000000000000;
+  return xsimd::bitwise_cast<double>((mix_lanes(streams) >> (64 - kMantissaBits)) | kOne) - 1.0;
+}
 
-  // Takes the next `draws` for a generator of their own. What follows them is then the same
-  // however many are used, which depends on the other lanes and so on the instruction set.
-  RandomLanes split(std::uint64_t draws) {
-    const RandomLanes taken = *this;
-    state_ += Bits<Arch>(draws * kGoldenRatio);
-    return taken;
-  }
+template <class Arch>
+XSIMD_INLINE Batch<Arch> exponential_from(const Batch<Arch>& uniform) {
+  return xsimd::max(-positive_log(1.0 - uniform), Batch<Arch>(0.0));
+}
 
-  [[nodiscard]] const Bits<Arch>& streams() const { return state_; }
-
-  // In [0, 1).
-  XSIMD_INLINE V uniform() {
-    constexpr std::uint64_t kOne = 0x3ff0000000000000;
-    state_ += Bits<Arch>(kGoldenRatio);
-    return xsimd::bitwise_cast<double>((mix_lanes(state_) >> (64 - kMantissaBits)) | kOne) - 1.0;
-  }
-
-  XSIMD_INLINE V exponential() { return xsimd::max(-positive_log(1.0 - uniform()), V(0.0)); }
-
-  // Box-Muller.
-  XSIMD_INLINE V normal() {
-    const V radius = xsimd::sqrt(2.0 * exponential());
-    return radius * half_turn_sine((uniform() - 0.5) * std::numbers::pi);
-  }
-
- private:
-  // Taylor's series, to 5e-14 for |x| <= π/2.
-  static XSIMD_INLINE V half_turn_sine(const V& x) {
-    static constexpr auto kSeries = [] {
-      std::array<double, 9> terms{1};
-      for (int i = 1; i < 9; ++i) terms[i] = -terms[i - 1] / (2 * i * (2 * i + 1));
-      return terms;
-    }();
-    return x * polynomial(x * x, kSeries);
-  }
-
-  Bits<Arch> state_;
-};
+// Box-Muller. The sine is Taylor's series, to 5e-14 for angles up to π/2.
+template <class Arch>
+XSIMD_INLINE Batch<Arch> normal_from(const Batch<Arch>& exponential, const Batch<Arch>& uniform) {
+  static constexpr auto kSine = [] {
+    std::array<double, 9> terms{1};
+    for (int i = 1; i < 9; ++i) terms[i] = -terms[i - 1] / (2 * i * (2 * i + 1));
+    return terms;
+  }();
+  const Batch<Arch> angle = (uniform - 0.5) * std::numbers::pi;
+  return xsimd::sqrt(2.0 * exponential) * (angle * polynomial(angle * angle, kSine));
+}
 
 }  // namespace couponx::kernels

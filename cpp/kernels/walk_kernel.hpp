@@ -1,4 +1,5 @@
-// One candidate day of many simulated runs, without a branch on any single run's draws.
+// One candidate day of many simulated runs, without a branch on any single run's draws. Each stage
+// is a short loop over the runs, so that the processor overlaps their chains of operations.
 #pragma once
 
 #include <limits>
@@ -15,124 +16,206 @@ class WalkKernel {
  public:
   static void run(const WalkStep& step, std::span<RunBlock> blocks) {
     for (RunBlock& block : blocks) {
-      block.trips = block.ended = 0;
-      for (int lane = 0; lane < kMaxLanes; lane += V::size) WalkKernel(step, block, lane).advance();
+      WalkKernel kernel(step, block);
+      block.marked = block.task == RunBlock::Task::kSkip ? kernel.skip() : kernel.live();
     }
   }
 
  private:
   using V = Batch<Arch>;
   using Mask = typename V::batch_bool_type;
-  using Random = RandomLanes<Arch>;
+  using Column = ByRun<double>;
+  using Kept = Column GroupLanes::*;
 
-  static constexpr std::uint64_t kDrawsPerDay = 1U << 20U;
+  // Places in a day's part of the stream.
+  enum Draw : std::uint32_t { kTravels = 1, kOpens, kChooses, kOthers, kGap = (1U << 20U) + 1 };
   static constexpr double kLowest = std::numeric_limits<double>::lowest();
 
-  WalkKernel(const WalkStep& step, RunBlock& block, int lane)
-      : step_(step),
-        block_(block),
-        lane_(lane),
-        groups_(std::ssize(step.groups)),
-        held_(step.scratch),
-        noticed_(step.switches.unaware ? held_ + groups_ : held_),
-        costs_(held_ + 2 * groups_),
-        day_(get(block.day)) {}
+  // NOLINTNEXTLINE(*-member-init): each stage fills the columns that the next one reads.
+  WalkKernel(const WalkStep& step, RunBlock& block)
+      : step_(step), runs_(block), groups_(std::ssize(step.groups)) {}
 
-  [[nodiscard]] XSIMD_INLINE V get(const Lanes& from) const {
-    return V::load_aligned(&from.of[lane_]);
+  static XSIMD_INLINE V get(const Column& from, int lane) { return V::load_aligned(&from[lane]); }
+  static XSIMD_INLINE void set(Column& to, int lane, const V& value) {
+    value.store_aligned(&to[lane]);
   }
-  XSIMD_INLINE void set(Lanes& to, const V& value) const { value.store_aligned(&to.of[lane_]); }
-  [[nodiscard]] XSIMD_INLINE unsigned bits(const Mask& mask) const { return mask.mask() << lane_; }
   static XSIMD_INLINE V only(const Mask& mask, const V& value) {
     return select(mask, value, V(0.0));
   }
 
-  XSIMD_INLINE void advance() {
-    Random random(Bits<Arch>::load_unaligned(&block_.stream[lane_]));
-    Random today = random.split(kDrawsPerDay);
-    const Mask live = (day_ >= 0.0) & (day_ < step_.days);
-    if (any(live)) live_through_day(live, today);
-    skip_days(random);
-    random.streams().store_unaligned(&block_.stream[lane_]);
+  template <class Stage>
+  XSIMD_INLINE void each(const Stage& stage) const {
+    for (int lane = 0, end = runs_.lanes; lane < end; lane += V::size) stage(lane);
+  }
+  template <class Formula>
+  XSIMD_INLINE void fill(Column& column, const Formula& formula) const {
+    each([&](int i) { set(column, i, formula(i)); });
+  }
+  template <class Test>
+  XSIMD_INLINE std::uint64_t mark(const Test& test) const {
+    std::uint64_t marked = 0;
+    each([&](int i) { marked |= static_cast<std::uint64_t>(test(i).mask()) << i; });
+    return marked;
   }
 
-  XSIMD_INLINE void live_through_day(const Mask& live, Random& random) {
-    const V level = random.uniform() * get(block_.bound);
-    const V opening_level = random.uniform();
-    const V choice_level = random.uniform();
-    draw_fare(random);
-    Mask holds(false);
-    for (Index g = 0; g < groups_; ++g) {
-      const V held = only(live & (day_ <= step_.groups[g].days_left), get(block_.unspent[g]));
-      set(held_[g], held);
-      holds = holds | (held > 0.0);
-    }
-    if (step_.switches.unaware) draw_noticed(random);
-    find_costs(holds, noticed_);
-    const auto [gain, opens] = weigh_noticed(opening_level);
-
-    const double rate = step_.traveler.trip_rate;
-    const V odds_factor = saturated_exp(gain * -step_.sensitivity);
-    const Mask travels = live & (level * (odds_factor * (1 - rate) + rate) < rate);
-    block_.trips |= bits(travels);
-    set(block_.trip_day, day_);
-    set(block_.fare, fare_);
-    redeem(travels & opens, choice_level);
+  void draw_uniform(Column& column, std::uint64_t draw) const {
+    const std::uint64_t* streams = runs_.stream.data();
+    fill(column,
+         [=](int i) { return uniform_at(advanced(Bits<Arch>::load_aligned(streams + i), draw)); });
   }
-
-  XSIMD_INLINE void draw_fare(Random& random) {
-    const Fares& fares = step_.traveler.fares;
-    fare_ = step_.median_fare;
-    if (fares.log_sd > 0) fare_ = bounded_exp(random.normal() * fares.log_sd + fares.log_mean);
-    if (step_.fares_in_cents) fare_ = max(nearbyint(fare_ * 100.0), V(1.0)) / 100.0;
+  void draw_exponential(Column& column, std::uint64_t draw) const {
+    draw_uniform(column, draw);
+    fill(column, [&](int i) { return exponential_from(get(column, i)); });
   }
-
-  XSIMD_INLINE void draw_noticed(Random& random) {
-    V shift(0.0);
-    if (step_.switches.shared_attention) shift = random.normal() * step_.awareness.spread;
-    for (Index g = 0; g < groups_; ++g) {
-      const V awareness = awareness_of(step_.groups[g], shift);
-      const V held = get(held_[g]);
-      if (step_.switches.group_awareness) {
-        set(noticed_[g], only(random.uniform() < awareness, held));
-        continue;
-      }
-      V noticed(0.0);
-      for (int coupon = 0; coupon < step_.groups[g].count; ++coupon) {
-        noticed += only((random.uniform() < awareness) & (held > V(coupon)), V(1.0));
-      }
-      set(noticed_[g], noticed);
+  void draw_normal(Column& column) {
+    draw_exponential(column, next_draw_++);
+    draw_uniform(level_, next_draw_++);
+    fill(column, [&](int i) { return normal_from(get(column, i), get(level_, i)); });
+  }
+  void exponentiate(Column& column, bool small) const {
+    if (small) {
+      fill(column, [&](int i) { return bounded_exp(get(column, i)); });
+    } else {
+      fill(column, [&](int i) { return saturated_exp(get(column, i)); });
     }
   }
 
-  [[nodiscard]] XSIMD_INLINE V awareness_of(const WalkGroup& group, const V& shift) const {
-    const V redemptions = get(block_.redemptions);
+  std::uint64_t skip() {
+    draw_exponential(level_, kGap);
+    const V days(step_.days);
+    return mark([&](int i) {
+      const V day = get(runs_.day, i);
+      V bound(step_.empty_pace.bound);
+      V mean_gap(step_.empty_pace.mean_gap);
+      for (Index g = 0; g < groups_; ++g) {
+        const WalkGroup& group = step_.groups[g];
+        const Mask held = (get(runs_.groups[g].unspent, i) > 0.0) & (day < group.days_left);
+        bound = select(held, V(group.pace.bound), bound);
+        mean_gap = select(held, V(group.pace.mean_gap), mean_gap);
+      }
+      const V next = min(day + 1.0 + floor(get(level_, i) * mean_gap), days);
+      set(runs_.day, i, next);
+      set(runs_.bound, i, bound);
+      advanced(Bits<Arch>::load_aligned(&runs_.stream[i]), kGap).store_aligned(&runs_.stream[i]);
+      return (day < days) & (next == days);
+    });
+  }
+
+  std::uint64_t live() {
+    const bool unaware = step_.switches.unaware;
+    const Kept noticed = unaware ? &GroupLanes::noticed : &GroupLanes::held;
+    draw_fares();
+    find_discounts();
+    if (unaware) draw_noticed();
+    find_costs(noticed, mark([&](int i) { return get(runs_.day, i) < step_.days; }));
+    const std::uint64_t trips = draw_trips(noticed);
+    weigh(noticed, false);
+    const std::uint64_t redeems = trips & draw_openings(noticed);
+    if (redeems != 0 && unaware) find_costs(&GroupLanes::held, redeems);
+    if (redeems != 0 && (unaware || !step_.exponents_are_small)) {
+      weigh(&GroupLanes::held, !step_.exponents_are_small);
+    }
+    draw_choices();
+    return trips;
+  }
+
+  void draw_fares() {
+    const Fares fares = step_.traveler.fares;
+    Column& fare = runs_.fare;
+    if (fares.log_sd > 0) {
+      draw_normal(fare);
+      fill(fare, [&](int i) { return bounded_exp(get(fare, i) * fares.log_sd + fares.log_mean); });
+    } else {
+      fare.fill(step_.median_fare);
+    }
+    if (!step_.fares_in_cents) return;
+    fill(fare, [&](int i) { return max(nearbyint(get(fare, i) * 100.0), V(1.0)) / 100.0; });
+  }
+
+  void find_discounts() {
+    for (Index g = 0; g < groups_; ++g) {
+      GroupLanes& its = runs_.groups[g];
+      const V last_day(std::min(step_.groups[g].days_left, step_.days - 1));
+      const V share(step_.groups[g].terms.share());
+      const V face(step_.groups[g].terms.value);
+      each([&](int i) {
+        const V fare = get(runs_.fare, i);
+        set(its.held, i, only(get(runs_.day, i) <= last_day, get(its.unspent, i)));
+        set(its.discount, i, only(fare >= get(its.min_spend, i), min(fare * share, face)));
+      });
+    }
+  }
+
+  void draw_noticed() {
+    Column& shift = total_;
+    Column& awareness = gain_;
+    if (step_.switches.shared_attention) draw_normal(shift);
+    for (Index g = 0; g < groups_; ++g) {
+      GroupLanes& its = runs_.groups[g];
+      find_awareness(step_.groups[g], shift, awareness);
+      const bool as_one = step_.switches.group_awareness;
+      for (int coupon = 0; coupon < (as_one ? 1 : step_.groups[g].most_coupons); ++coupon) {
+        draw_uniform(level_, next_draw_++);
+        const V earlier(coupon);
+        fill(its.noticed, [&](int i) {
+          const V held = get(its.held, i);
+          const Mask noticed = (get(level_, i) < get(awareness, i)) & (held > earlier);
+          const V added = only(noticed, as_one ? held : V(1.0));
+          return coupon == 0 ? added : added + get(its.noticed, i);
+        });
+      }
+    }
+  }
+
+  void find_awareness(const WalkGroup& group, const Column& shift, Column& awareness) const {
     if (step_.awareness_is_steady) {
-      return select(redemptions > 0.0, V(group.steady_awareness[1]), V(group.steady_awareness[0]));
-    }
-    const V seen_on = select(redemptions > 0.0, get(block_.last_redemption), V(group.seen_on));
-    const Mask seen = seen_on > kLowest;
-    const V recall = saturated_exp(step_.awareness.log_recall(only(seen, day_ - seen_on)));
-    const V covariates =
-        day_ * step_.logit_per_day + redemptions * step_.logit_per_redemption + group.covariates;
-    return 1.0 /
-           (1.0 + saturated_exp(-step_.awareness.logit(only(seen, recall), covariates) - shift));
-  }
-
-  XSIMD_INLINE void find_costs(const Mask& wanted, const Lanes* kept) {
-    if (step_.values == nullptr) {
-      if (any(wanted)) step_.find_costs(bits(wanted), kept, block_.day, costs_);
+      const V before(group.steady_awareness[0]);
+      const V after(group.steady_awareness[1]);
+      fill(awareness, [&](int i) { return select(get(runs_.opened_on, i) >= 0.0, after, before); });
       return;
     }
-    const auto stride = [&](Index g) {
-      return only(day_ < step_.groups[g].days_left, V(step_.groups[g].stride));
-    };
-    V state = look_up(step_.offsets, only(wanted, day_ + 1.0));
-    for (Index g = 0; g < groups_; ++g) state += only(wanted, get(kept[g]) * stride(g));
-    const V value = look_up(step_.values, state);
+    fill(awareness, [&](int i) {
+      const V day = get(runs_.day, i);
+      const V seen_on = max(get(runs_.opened_on, i), V(group.seen_on));
+      const Mask seen = seen_on > kLowest;
+      const V recall = saturated_exp(step_.awareness.log_recall(only(seen, day - seen_on)));
+      const V covariates = day * step_.logit_per_day +
+                           get(runs_.redemptions, i) * step_.logit_per_redemption +
+                           group.covariates;
+      const V logit = step_.awareness.logit(only(seen, recall), covariates);
+      return step_.switches.shared_attention ? logit + get(shift, i) * step_.awareness.spread
+                                             : logit;
+    });
+    fill(awareness, [&](int i) { return 1.0 / (1.0 + saturated_exp(-get(awareness, i))); });
+  }
+
+  // Costs matter only in the `wanted` lanes, and in groups that the sub-wallet has.
+  void find_costs(Kept kept, std::uint64_t wanted) {
+    if (step_.values == nullptr) {
+      for (; wanted != 0; wanted &= wanted - 1) step_.find_costs(std::countr_zero(wanted), kept);
+      return;
+    }
+    Column& state = total_;
+    Column& value = level_;
+    fill(state, [&](int i) { return look_up(step_.offsets, get(runs_.day, i)); });
     for (Index g = 0; g < groups_; ++g) {
-      const V spent = state - only(wanted & (get(kept[g]) > 0.0), stride(g));
-      set(costs_[g], value - look_up(step_.values, spent));
+      const Column& coupons = runs_.groups[g].*kept;
+      const V days_left(step_.groups[g].days_left);
+      const V stride(step_.groups[g].held_stride);
+      fill(state, [&](int i) {
+        return only(get(runs_.day, i) < days_left, get(coupons, i)) * stride + get(state, i);
+      });
+    }
+    fill(value, [&](int i) { return look_up(step_.values, get(state, i)); });
+    for (Index g = 0; g < groups_; ++g) {
+      const Column& coupons = runs_.groups[g].*kept;
+      const V days_left(step_.groups[g].days_left);
+      const V stride(step_.groups[g].spent_stride);
+      const double* values = step_.values;
+      fill(runs_.groups[g].cost, [&](int i) {
+        const Mask lasts = (get(runs_.day, i) < days_left) & (get(coupons, i) > 0.0);
+        return get(value, i) - look_up(values, get(state, i) - only(lasts, stride));
+      });
     }
   }
 
@@ -143,105 +226,101 @@ class WalkKernel {
     return V::gather(table, index);
   }
 
-  struct Offer {
-    Mask available;
-    V discount;
-    V utility;
-    V options;
-  };
-
-  [[nodiscard]] XSIMD_INLINE V discount_of(const Terms& terms) const {
-    return min(fare_ * terms.share(), V(terms.value));
+  static XSIMD_INLINE Mask usable(const GroupLanes& group, Kept kept, int lane) {
+    return min(get(group.*kept, lane), get(group.discount, lane)) > 0.0;
   }
 
-  [[nodiscard]] XSIMD_INLINE Offer offer(Index g, const Lanes* kept) const {
-    const WalkGroup& group = step_.groups[g];
-    const V discount = discount_of(group.terms);
-    const V utility = step_.utility.utility(discount, get(costs_[g]), V(group.terms.value));
-    return {(get(kept[g]) > 0.0) & (fare_ >= group.terms.min_spend), discount,
-            utility * group.scale, step_.switches.iid ? get(kept[g]) : V(1.0)};
-  }
-
-  // gain(S, p), and whether a trip would redeem: `level` is above none(S).
-  [[nodiscard]] XSIMD_INLINE std::pair<V, Mask> weigh_noticed(const V& level) const {
-    V gain(0.0);
-    V total(1.0);
-    Mask clipped(false);
-    for (Index g = 0; g < groups_; ++g) {
-      const Offer its = offer(g, noticed_);
-      gain = max(gain, only(its.available, its.discount - get(costs_[g])));
-      total += only(its.available, its.options * saturated_exp(its.utility));
-      if (step_.switches.clip) {
-        clipped = clipped | (its.available & (its.discount >= step_.groups[g].terms.value));
+  std::uint64_t draw_trips(Kept noticed) {
+    const V slope(-step_.sensitivity);
+    fill(gain_, [&](int i) {
+      V gain(0.0);
+      for (const GroupLanes& its : std::span(runs_.groups, groups_)) {
+        gain = max(gain, only(usable(its, noticed, i), get(its.discount, i) - get(its.cost, i)));
       }
-    }
-    return {gain, clipped | (level * total > 1.0)};
+      return gain * slope;
+    });
+    exponentiate(gain_, step_.exponents_are_small);
+    draw_uniform(level_, kTravels);
+    const V rate(step_.traveler.trip_rate);
+    const V days(step_.days);
+    return mark([&](int i) {
+      const V level = get(level_, i) * get(runs_.bound, i);
+      return (get(runs_.day, i) < days) & (level * (get(gain_, i) * (1.0 - rate) + rate) < rate);
+    });
   }
 
-  // Leaves the running sum of the whole wallet's weights in place of the costs; returns the last.
-  XSIMD_INLINE V accumulate_weights() {
-    V top(kLowest);
+  // Leaves running sums of w(S, ·) in `weight`, with the last in `total_`. If `relative`, they are
+  // divided by the largest weight.
+  void weigh(Kept kept, bool relative) {
+    const Switches switches = step_.switches;
+    const UtilityWeights utility = step_.utility;
     for (Index g = 0; g < groups_; ++g) {
-      const Offer its = offer(g, held_);
-      top = select(its.available, max(top, its.utility), top);
+      GroupLanes& its = runs_.groups[g];
+      const V face(step_.groups[g].terms.value);
+      const V scale = switches.scale(face);
+      fill(its.weight, [&](int i) {
+        return utility.utility(get(its.discount, i), get(its.cost, i), face) * scale;
+      });
     }
-    V total(0.0);
-    for (Index g = 0; g < groups_; ++g) {
-      const Offer its = offer(g, held_);
-      total += only(its.available, its.options * saturated_exp(its.utility - top));
-      set(costs_[g], total);
+    if (relative) subtract_largest(kept);
+    fill(total_, [](int /*lane*/) { return V(0.0); });
+    for (GroupLanes& its : std::span(runs_.groups, groups_)) {
+      exponentiate(its.weight, step_.exponents_are_small);
+      each([&](int i) {
+        const V weight = switches.options(get(its.*kept, i)) * get(its.weight, i);
+        const V total = get(total_, i) + only(usable(its, kept, i), weight);
+        set(total_, i, total);
+        set(its.weight, i, total);
+      });
     }
-    return total;
   }
 
-  XSIMD_INLINE void redeem(const Mask& redeems, const V& level) {
-    V group(-1.0);
-    V face(0.0);
-    V discount(0.0);
-    if (any(redeems)) {
-      if (step_.switches.unaware) find_costs(redeems, held_);
-      const V threshold = level * accumulate_weights();
-      Mask undecided = redeems;
-      for (Index g = 0; g < groups_; ++g) {
-        const Mask chosen = undecided & (threshold < get(costs_[g]));
-        undecided = undecided & ~chosen;
-        set(block_.unspent[g], get(block_.unspent[g]) - only(chosen, V(1.0)));
-        group = select(chosen, V(static_cast<double>(g)), group);
-        face = select(chosen, V(step_.groups[g].terms.value), face);
-        discount = select(chosen, discount_of(step_.groups[g].terms), discount);
+  void subtract_largest(Kept kept) const {
+    const std::span groups(runs_.groups, groups_);
+    each([&](int i) {
+      V top(kLowest);
+      for (const GroupLanes& its : groups) {
+        top = select(usable(its, kept, i), max(top, get(its.weight, i)), top);
       }
-      set(block_.redemptions, get(block_.redemptions) + only(redeems, V(1.0)));
-      set(block_.last_redemption, select(redeems, day_, get(block_.last_redemption)));
-    }
-    set(block_.group, group);
-    set(block_.face, face);
-    set(block_.discount, discount);
+      for (GroupLanes& its : groups) set(its.weight, i, get(its.weight, i) - top);
+    });
   }
 
-  XSIMD_INLINE void skip_days(Random& random) {
-    V bound(step_.empty_pace.bound);
-    V mean_gap(step_.empty_pace.mean_gap);
-    for (Index g = 0; g < groups_; ++g) {
-      const WalkGroup& group = step_.groups[g];
-      const Mask held = (get(block_.unspent[g]) > 0.0) & (day_ < group.days_left);
-      bound = select(held, V(group.pace.bound), bound);
-      mean_gap = select(held, V(group.pace.mean_gap), mean_gap);
-    }
-    const V next = min(day_ + 1.0 + floor(random.exponential() * mean_gap), V(step_.days));
-    block_.ended |= bits((day_ < step_.days) & (next == step_.days));
-    set(block_.day, next);
-    set(block_.bound, bound);
+  // Whether a trip would redeem: a uniform number is above none(S).
+  std::uint64_t draw_openings(Kept noticed) {
+    draw_uniform(level_, kOpens);
+    return mark([&](int i) {
+      Mask opens = get(level_, i) * (get(total_, i) + 1.0) > 1.0;
+      for (Index g = 0; g < groups_ && step_.switches.clip; ++g) {
+        const GroupLanes& its = runs_.groups[g];
+        const V face(step_.groups[g].terms.value);
+        opens = opens | (usable(its, noticed, i) &
+                         step_.switches.never_passes_over(get(its.discount, i), face));
+      }
+      set(runs_.choice, i, select(opens, V(0.0), V(-1.0)));
+      return opens;
+    });
+  }
+
+  void draw_choices() {
+    draw_uniform(level_, kChooses);
+    fill(runs_.choice, [&](int i) {
+      const V threshold = get(level_, i) * get(total_, i);
+      V passed(0.0);
+      for (Index g = 0; g + 1 < groups_; ++g) {
+        passed += only(get(runs_.groups[g].weight, i) <= threshold, V(1.0));
+      }
+      return select(get(runs_.choice, i) < 0.0, V(-1.0), passed);
+    });
   }
 
   const WalkStep& step_;
-  RunBlock& block_;
-  int lane_;
+  RunBlock& runs_;
   Index groups_;
-  Lanes* held_;
-  Lanes* noticed_;
-  Lanes* costs_;
-  V day_;
-  V fare_{0.0};
+  std::uint64_t next_draw_ = kOthers;
+  Column level_;
+  Column gain_;
+  Column total_;
 };
 
 }  // namespace couponx::kernels

@@ -6,11 +6,15 @@
 #include <functional>
 #include <span>
 
-#include "kernels/likelihood_block.hpp"
 #include "model/choice.hpp"
 #include "model/traveler.hpp"
 
 namespace couponx::kernels {
+
+inline constexpr int kWalkLanes = 64;
+
+template <class T>
+struct alignas(64) ByRun : std::array<T, kWalkLanes> {};
 
 struct Pace {
   double bound;     // on the trip probability
@@ -20,40 +24,52 @@ struct Pace {
 struct WalkGroup {
   Terms terms;
   double days_left;
-  double count;
+  int most_coupons;
   double seen_on;     // a day; −∞ if never
   double covariates;  // the sum of their terms on day 0
-  double scale;       // of its utility
   Pace pace;          // while it is the largest coupon held
-  double stride;      // in the tables of values
-  // If nothing else moves its awareness: that before any redemption, and that after one.
+  // In the tables of values: what holding one of its coupons adds, and what one use takes off.
+  double held_stride;
+  double spent_stride;
+  // If nothing else moves its awareness: that before the wallet is opened, and that after.
   std::array<double, 2> steady_awareness;
 };
 
-// A step takes each run through its candidate day, and on to the next candidate.
-struct RunBlock {
-  Lanes day;    // −1 at the start, and `days` at the end
-  Lanes bound;  // the one at which `day` was drawn
-  Lanes redemptions;
-  Lanes last_redemption;
-  std::array<std::uint64_t, kMaxLanes> stream;
-  Lanes* unspent;  // for each group
+// One group in every run.
+struct GroupLanes {
+  ByRun<double> unspent;
+  ByRun<double> min_spend;  // infinite on a day of another category
+  // The rest is the kernel's own.
+  ByRun<double> held;
+  ByRun<double> noticed;
+  ByRun<double> discount;  // 0 if not eligible
+  ByRun<double> cost;
+  ByRun<double> weight;
+};
 
-  // Out: the trip, in the lanes that `trips` has a bit for.
-  Lanes trip_day;
-  Lanes fare;
-  Lanes group;  // −1 for no coupon
-  Lanes face;
-  Lanes discount;
-  unsigned trips;
-  unsigned ended;
+struct RunBlock {
+  enum class Task : std::uint8_t {
+    kSkip,  // moves each run on to its next candidate day
+    kLive,  // draws what happens on that day, and leaves the spending to the caller
+  };
+
+  ByRun<double> day;          // −1 at the start, and `days` in a lane with no run
+  ByRun<double> bound;        // the one at which `day` was drawn
+  ByRun<double> redemptions;  // automatic ones too
+  ByRun<double> opened_on;    // a day; −∞ if never
+  ByRun<std::uint64_t> stream;
+  ByRun<double> fare;
+  ByRun<double> choice;  // the group that the traveler would pick, or −1
+
+  GroupLanes* groups;
+  int lanes;
+  Task task;
+  std::uint64_t marked;  // a bit for each run that ended, or that made a trip
 };
 
 struct WalkStep {
-  static constexpr Index kScratchPerGroup = 3;
-  // Sets costs[g] in the lanes that have a bit, for the sub-wallets kept[g] on these days.
-  using FindCosts =
-      std::function<void(unsigned lanes, const Lanes* kept, const Lanes& day, Lanes* costs)>;
+  // Sets `cost` in a lane of each group, for the sub-wallet that its column `kept` has.
+  using FindCosts = std::function<void(int lane, ByRun<double> GroupLanes::* kept)>;
 
   Switches switches;
   UtilityWeights utility;
@@ -61,6 +77,7 @@ struct WalkStep {
   double logit_per_day = 0;
   double logit_per_redemption = 0;
   bool awareness_is_steady = false;
+  bool exponents_are_small = false;  // so that no exponential of a utility or a gain overflows
   double sensitivity = 0;
 
   Traveler traveler;
@@ -70,11 +87,11 @@ struct WalkStep {
   Pace empty_pace{};
   std::span<const WalkGroup> groups;
 
-  // Day d's table starts at values[offsets[d]]. Without tables, costs come from `find_costs`.
+  // The table for the day after d starts at values[offsets[d]]. Without tables, costs come from
+  // `find_costs`.
   const double* values = nullptr;
   const double* offsets = nullptr;
   FindCosts find_costs;
-  Lanes* scratch = nullptr;
 };
 
 }  // namespace couponx::kernels

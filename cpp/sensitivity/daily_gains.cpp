@@ -70,32 +70,45 @@ class Spells {
       log_.read(record, next_);
       if (!only_aged(wallet_, length, next_)) break;
     }
-    solve(log_.profile(first).fares, length);
+    solve(log_.profile(first), length);
     return length;
   }
 
-  void solve(const Fares& fares, Index length) {
+  void solve(Traveler traveler, Index length) {
     approximate_.clear();
+    stock_.assign(wallet_, 1);
+    const Wallet& valued = stock_.valued();
     for (Index k = 0; k < days_.rate_count; ++k) {
-      const Traveler traveler{days_.rates[traveler_ * days_.rate_count + k], fares};
-      if (count_subwallets(wallet_) > days_.exact_subsets) {
-        approximate_.emplace_back(wallet_, traveler);
+      traveler.trip_rate = days_.rates[traveler_ * days_.rate_count + k];
+      if (count_value_states(valued) > days_.exact_subsets) {
+        approximate_.emplace_back(valued, traveler);
       } else {
-        exact_[k].solve(wallet_, traveler, length, workers_);
+        simulation::DailyValues::require_room(
+            valued, length, days_.table_bytes / static_cast<double>(days_.rate_count));
+        exact_[k].solve(valued, traveler, length, workers_);
       }
     }
-    strata_ = fare_strata(wallet_, fares);
+    const std::vector<FareStratum> strata = fare_strata(wallet_, traveler.fares);
+    classify_trips(wallet_, traveler.categories, classes_);
+    chances_.clear();
+    for (const TripClass& trips : classes_) {
+      for (const FareStratum& stratum : strata) chances_.push_back(trips.share * stratum.chance);
+    }
     discounts_.clear();
     for (const Group& group : wallet_) {
-      for (const FareStratum& stratum : strata_) {
-        discounts_.push_back(discount(group.terms, stratum.fare));
+      for (const TripClass& trips : classes_) {
+        for (const FareStratum& stratum : strata) {
+          discounts_.push_back(discount(group.terms, stratum.fare, trips.category));
+        }
       }
     }
     costs_.resize(wallet_.size());
   }
 
-  static double discount(const Terms& terms, double fare) {
-    return terms.eligible(fare) ? terms.discount(fare) : 0;
+  [[nodiscard]] double discount(const Terms& terms, double fare, Index category) const {
+    const bool eligible =
+        terms.eligible(fare) && log_.categories.scopes.covers(terms.scope, category);
+    return eligible ? terms.discount(fare) : 0;
   }
 
   void add_day(Index record, Index day) {
@@ -105,10 +118,10 @@ class Spells {
       if (noticed_.chance(i) == 0 || std::ranges::max(kept) == 0) continue;
       for (Index k = 0; k < days_.rate_count; ++k) {
         if (approximate_.empty()) {
-          exact_[k].find(kept, day, costs_);
+          stock_.find_costs(exact_[k], kept, day, costs_);
         } else {
           workers_.checkpoint();
-          approximate_[k].find(kept, day, costs_);
+          stock_.find_costs(approximate_[k], kept, day, costs_);
         }
         add_subwallet(record, k, kept, noticed_.chance(i));
       }
@@ -133,13 +146,14 @@ class Spells {
 
   void add_subwallet(Index record, Index k, std::span<const Index> kept, double chance) {
     const double fare = days_.fare[record];
-    const std::size_t strata = strata_.size();
+    const std::size_t strata = chances_.size();
     double gain_at_fare = 0;
     best_.assign(strata, 0);
     for (std::size_t g = 0; g < kept.size(); ++g) {
       if (kept[g] == 0) continue;
       const double cost = std::max(costs_[g], 0.0);
-      gain_at_fare = std::max(gain_at_fare, discount(wallet_[g].terms, fare) - cost);
+      gain_at_fare =
+          std::max(gain_at_fare, discount(wallet_[g].terms, fare, days_.category[record]) - cost);
       for (std::size_t s = 0; s < strata; ++s) {
         best_[s] = std::max(best_[s], discounts_[g * strata + s] - cost);
       }
@@ -149,8 +163,8 @@ class Spells {
     double mean = 0;
     for (std::size_t s = 0; s < strata; ++s) {
       if (best_[s] <= 0) continue;
-      mean += strata_[s].chance * best_[s];
-      levels.add(best_[s], chance * strata_[s].chance, gains_.weights.subspan(offset));
+      mean += chances_[s] * best_[s];
+      levels.add(best_[s], chance * chances_[s], gains_.weights.subspan(offset));
     }
     gains_.means[record * days_.rate_count + k] += chance * mean;
     if (!gains_.at_fare.empty()) levels.add(gain_at_fare, chance, gains_.at_fare.subspan(offset));
@@ -166,9 +180,11 @@ class Spells {
   Index traveler_ = -1;
   Wallet wallet_;  // on the spell's first day
   Wallet next_;
+  simulation::Stock stock_;
   std::vector<simulation::DailyValues> exact_;  // by rate
   std::vector<SubwalletCosts> approximate_;     // by rate; empty for a wallet solved exactly
-  std::vector<FareStratum> strata_;
+  std::vector<TripClass> classes_;
+  std::vector<double> chances_;    // by stratum of category and fare
   std::vector<double> discounts_;  // by group and stratum
 
   std::vector<Index> counts_;

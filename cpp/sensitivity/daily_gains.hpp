@@ -1,5 +1,5 @@
-// The distribution of gain(S, p) on every traveler-day, over awareness and the fare. It does not
-// depend on the sensitivity. It does depend on the base rate, so it is found at several.
+// The distribution of gain(S, p) on every traveler-day, over awareness, fare and category. It does
+// not depend on the sensitivity. It does depend on the base rate, so it is found at several.
 #pragma once
 
 #include <span>
@@ -16,10 +16,12 @@ struct TravelerDays {
   std::span<const double> covariates;  // by group: the sum of their terms in the awareness logit
   std::span<const Index> row;          // by record: the distribution that it is added to
   std::span<const double> fare;        // by record: that of the day's trip, or NaN without one
+  std::span<const Index> category;     // by record: that of the day's trip
   std::span<const double> rates;       // by traveler: `rate_count` base rates
   std::span<const double> top_gain;    // by traveler
   Index rate_count = 1;
   double exact_subsets = 0;
+  double table_bytes = 0;  // the most for each thread
 };
 
 // All start at zero. Travelers share no row. The chance of no gain is left out.

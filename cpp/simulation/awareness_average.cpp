@@ -7,7 +7,8 @@ AwarenessAverage::AwarenessAverage(const Behaviour& behaviour, Workers& workers)
       workers_(workers),
       nodes_(attention_nodes(behaviour.awareness.spread)) {}
 
-void AwarenessAverage::assign(std::span<const double> table) {
+void AwarenessAverage::assign(std::span<const double> table, Index width) {
+  width_ = width;
   table_ = table;
   axes_.clear();
 }
@@ -36,16 +37,19 @@ void AwarenessAverage::average_into(std::vector<double>& out, double shift) {
 // Round r decides the r-th coupon of every sub-wallet that has one, which builds the binomial.
 void AwarenessAverage::average_axis(std::span<double> table, const Axis& axis, double noticed) {
   constexpr Index kNumbersWorthACheckpoint = 4096;
-  const Index rounds = switches_.group_awareness ? 1 : axis.count;
+  const Holdings::Digits& digits = *axis.digits;
+  const Index stride = digits.stride * width_;
+  const Index rounds = switches_.group_awareness ? 1 : std::ranges::max(digits.kept);
   for (Index round = 1; round <= rounds; ++round) {
     if (std::ssize(table) >= kNumbersWorthACheckpoint) workers_.checkpoint();
-    for (Index slab = 0; slab < std::ssize(table); slab += axis.stride * (axis.count + 1)) {
-      for (Index kept = axis.count; kept >= round; --kept) {
-        double* with = &table[slab + kept * axis.stride];
-        const double* without = with - (switches_.group_awareness ? kept : 1) * axis.stride;
-        for (Index i = 0; i < axis.stride; ++i) {
-          with[i] = noticed * with[i] + (1 - noticed) * without[i];
-        }
+    for (Index digit = digits.size() - 1; digit > 0; --digit) {
+      if (digits.kept[digit] < round) continue;
+      Index missed = digits.fewer[digit];
+      while (switches_.group_awareness && digits.kept[missed] > 0) missed = digits.fewer[missed];
+      for (Index slab = 0; slab < std::ssize(table); slab += stride * digits.size()) {
+        double* with = &table[slab + digit * stride];
+        const double* without = &table[slab + missed * stride];
+        for (Index i = 0; i < stride; ++i) with[i] = noticed * with[i] + (1 - noticed) * without[i];
       }
     }
   }

@@ -6,16 +6,19 @@
 
 #include "base/threads.hpp"
 #include "simulation/campaign.hpp"
+#include "simulation/holdings.hpp"
 
 namespace couponx::simulation {
 
 // A table has a row for each sub-wallet S. Its average has Σ P(S | C) · row(S) in the row of C.
-// P(S | C) is a product over groups, so the sum is taken one axis at a time.
+// P(S | C) is a product over groups, so the sum is taken one group at a time.
 class AwarenessAverage {
  public:
+  // The given one, its average, and the average at one node of shared attention.
+  static constexpr Index kTables = 3;
+
   struct Axis {
-    Index stride;  // in numbers, not rows
-    Index count;
+    const Holdings::Digits* digits;
     double logit;
 
     bool operator==(const Axis&) const = default;
@@ -24,7 +27,7 @@ class AwarenessAverage {
   AwarenessAverage(const Behaviour& behaviour, Workers& workers);
 
   // `table` must stay as it is until the next call.
-  void assign(std::span<const double> table);
+  void assign(std::span<const double> table, Index width);
   // Valid until the next call.
   std::span<const double> over(const std::vector<Axis>& axes);
 
@@ -36,6 +39,7 @@ class AwarenessAverage {
   Workers& workers_;
   std::vector<AttentionNode> nodes_;
   std::span<const double> table_;
+  Index width_ = 0;
   std::vector<Axis> axes_;  // those that `average_` is for
   std::vector<double> average_;
   std::vector<double> at_node_;

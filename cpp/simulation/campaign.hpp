@@ -1,19 +1,27 @@
 // What the simulator and the exact outcome are given: how people behave, and who holds what.
 #pragma once
 
+#include <algorithm>
 #include <cmath>
 #include <cstdint>
 #include <limits>
 #include <vector>
 
+#include "base/hashing.hpp"
 #include "model/choice.hpp"
 #include "model/traveler.hpp"
 #include "model/wallet.hpp"
+#include "simulation/stock.hpp"
 
 namespace couponx::simulation {
 
 inline constexpr double kNeverSeen = -std::numeric_limits<double>::infinity();
-inline constexpr Index kNoCoupon = -1;
+inline constexpr double kLargestExponent = 300;
+
+// In [0, 1).
+inline double uniform_from(std::uint64_t key) {
+  return static_cast<double>(mix(key) >> 11U) * 0x1p-53;
+}
 
 // What sets one group's awareness logit apart, as of day 0.
 struct Salience {
@@ -23,8 +31,9 @@ struct Salience {
 
 // What a traveler's redemptions since day 0 leave behind.
 struct History {
-  Index redemptions = 0;
+  Index redemptions = 0;      // that opened the wallet
   Index last_redemption = 0;  // a day; it means nothing without redemptions
+  Index automatic = 0;        // those made by checkout
 
   bool operator==(const History&) const = default;
 };
@@ -51,24 +60,35 @@ struct Behaviour {
     if (switches.forgetting && recall > 0) {
       recall = std::exp(awareness.log_recall(static_cast<double>(day) - seen_on));
     }
-    return awareness.logit(recall, salience.covariates + covariate_drift(day, history.redemptions));
+    const double drift = covariate_drift(day, history.redemptions + history.automatic);
+    return awareness.logit(recall, salience.covariates + drift);
   }
 
   [[nodiscard]] double utility_of(const Terms& terms, double discount, double cost) const {
     return utility.utility(discount, cost, terms.value) * scale(terms);
   }
 
-  [[nodiscard]] double scale(const Terms& terms) const {
-    return switches.scaled ? 1 / terms.value : 1;
-  }
+  [[nodiscard]] double scale(const Terms& terms) const { return switches.scale(terms.value); }
 
   // The number of options that a group of `count` coupons stands for.
   [[nodiscard]] double options(Index count) const {
-    return switches.iid ? static_cast<double>(count) : 1;
+    return switches.options(static_cast<double>(count));
   }
 
   [[nodiscard]] bool never_passes_over(const Terms& terms, double discount) const {
-    return switches.clip && discount >= terms.value;
+    return switches.never_passes_over(discount, terms.value);
+  }
+
+  // Whether every exponential of a utility or a gain, and any product of two, is in range.
+  [[nodiscard]] bool exponents_are_small(WalletView wallet) const {
+    return std::ranges::all_of(wallet, [&](const Group& group) {
+      const Terms& terms = group.terms;
+      // No discount or cost exceeds the face value.
+      const double weights =
+          std::abs(utility.discount) + std::abs(utility.cost) + std::abs(utility.face);
+      return std::max(weights * scale(terms), std::abs(sensitivity)) * terms.value <
+             kLargestExponent;
+    });
   }
 };
 
@@ -84,6 +104,7 @@ struct Settings {
   Index days = 0;
   std::uint64_t seed = 0;
   double exact_subsets = 0;  // larger wallets get approximate opportunity costs
+  double table_bytes = std::numeric_limits<double>::infinity();  // the most for each thread
 };
 
 }  // namespace couponx::simulation

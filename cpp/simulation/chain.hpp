@@ -10,4 +10,7 @@ namespace couponx::simulation {
 // redeemed value, so that moment is left at 0.
 Outcomes expect(const Behaviour& behaviour, const Cohort& cohort, Index days, Workers& workers);
 
+// The most memory that one thread of expect() takes.
+double chain_bytes(const Behaviour& behaviour, const Cohort& cohort, Index days);
+
 }  // namespace couponx::simulation

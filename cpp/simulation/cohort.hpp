@@ -43,7 +43,7 @@ struct Tally {
 // Over one traveler's runs.
 struct Moments {
   Tally tally;
-  double expired = 0;  // coupons
+  double expired = 0;  // uses
   double trips_squared = 0;
   double redeemed_value_squared = 0;
   double discount_squared = 0;

@@ -1,4 +1,4 @@
-// How a traveler responds to one sub-wallet at every fare of the grid.
+// How a traveler responds to one sub-wallet at every fare of the grid, on one class of trips.
 #pragma once
 
 #include <span>
@@ -14,31 +14,37 @@ struct Spending {
   double chance = 0;
   double discount = 0;
   double discount_squared = 0;
+
+  void add(double its_chance, double its_discount) {
+    chance += its_chance;
+    discount += its_chance * its_discount;
+    discount_squared += its_chance * its_discount * its_discount;
+  }
 };
 
 // In every call, `kept` is a sub-wallet S and `costs` has cost(S, g) for its groups.
 class FareResponse {
  public:
-  explicit FareResponse(const Behaviour& behaviour) : behaviour_(behaviour) {}
+  explicit FareResponse(const Behaviour& behaviour) : behaviour_(&behaviour) {}
 
-  // `holder` must outlive the other calls.
-  void assign(const Holder& holder, Index most_panels);
+  // `stock` must outlive the other calls.
+  void assign(const Stock& stock, const Traveler& traveler, TripClass trips, Index most_panels);
 
-  // The length of a row: one number for each node of the grid, and one more.
-  [[nodiscard]] Index width() const { return grid_.size() + 1; }
+  [[nodiscard]] Index width() const { return grid_.size() * (has_automatic_ ? 2 : 1) + 1; }
 
-  // For a traveler who notices S: the chance of each node's fare with a trip that redeems, and
-  // last the rise in the chance of a trip.
+  // For a traveler who notices S: the chance of each node's fare with a trip that opens the
+  // wallet; if checkout may apply a coupon, the same with any trip; and last the rise in the chance
+  // of a trip.
   void respond(std::span<const Index> kept, std::span<const double> costs, std::span<double> row);
 
-  // Shares out a row's redemptions among the groups of the whole wallet S.
+  // Adds a row's redemptions to the groups of the whole wallet S that they go to.
   void divide(std::span<const Index> kept, std::span<const double> costs,
               std::span<const double> row, std::span<Spending> spending);
 
  private:
   // A group, at each node.
   struct Columns {
-    std::vector<double> discount;
+    std::vector<double> discount;  // 0 if not eligible
     std::vector<double> passable;  // 0 where `clip` applies, else 1
     std::vector<double> weight;    // w at no cost
     std::vector<double> damping;   // exp(−β · discount)
@@ -52,6 +58,9 @@ class FareResponse {
     double cost_factor = 1;  // exp(β · cost)
   };
 
+  void build_grid(Index most_panels);
+  std::span<const double> apply_automatic(std::span<const Index> kept, std::span<const double> row,
+                                          std::span<Spending> spending);
   void weigh(std::span<const Index> kept, std::span<const double> costs);
   void weigh_in_logs(std::span<const Index> kept, std::span<const double> costs);
   void find_trip_rates(std::span<const Index> kept, std::span<const double> costs);
@@ -59,8 +68,11 @@ class FareResponse {
   void integrate_panel(Index panel);
   void find_rates(const Branch& branch, Index first_node, std::span<double> rates) const;
 
-  const Behaviour& behaviour_;
-  const Holder* holder_ = nullptr;
+  const Behaviour* behaviour_;
+  const Wallet* wallet_ = nullptr;
+  Traveler traveler_;
+  TripClass trips_{};
+  bool has_automatic_ = false;
   FareGrid grid_;
   // Whether exponentials can be split into a node's factor and a cost's without overflow.
   bool factors_ = true;
@@ -70,6 +82,7 @@ class FareResponse {
   std::vector<double> total_;                 // their sum
   std::vector<double> outside_;               // the weight of using no coupon
   std::vector<double> trip_rates_;
+  std::vector<double> by_hand_;   // the redemptions that checkout leaves to the traveler
   std::vector<Branch> branches_;  // no coupon, then each group held
 };
 

@@ -17,9 +17,9 @@ class Runner {
  public:
   Runner(const Behaviour& behaviour, const Cohort& cohort, const Settings& settings,
          Workers& workers)
-      : cohort_(cohort),
-        settings_(settings),
-        walk_(behaviour, settings, Walk::Fares::kExact, workers) {}
+      : walk_(behaviour, settings, Walk::Fares::kExact, workers),
+        cohort_(cohort),
+        settings_(settings) {}
 
   // `kept` is empty, or has a place for each of the traveler's runs.
   Moments run(Index traveler, Index first_run, Index end_run, std::span<Tally> days,
@@ -30,17 +30,22 @@ class Runner {
       traveler_ = traveler;
     }
     Moments sums;
+    const Stock& stock = walk_.stock();
+    sums.expired = stock.expiring_uses() * static_cast<double>(end_run - first_run);
     std::array<Tally, Walk::kSlots> totals;
     const auto on_trip = [&](Index slot, const Trip& trip) {
-      const Tally tally{1, static_cast<double>(trip.group != kNoCoupon), trip.face, trip.discount};
+      Tally tally{1};
+      if (trip.group != kNoCoupon) {
+        tally = {1, 1, stock.groups()[trip.group].terms.value, trip.discount};
+        sums.expired -= static_cast<double>(stock.expires(trip.group));
+      }
       totals[slot].add(tally);
       days[trip.day].add(tally);
     };
     const auto on_end = [&](Index slot, Index run) {
       const Tally total = std::exchange(totals[slot], {});
-      sums.add({total, expired(slot), total.trips * total.trips,
-                total.redeemed_value * total.redeemed_value, total.discount * total.discount,
-                total.trips * total.redeemed_value});
+      sums.add({total, 0, total.trips * total.trips, total.redeemed_value * total.redeemed_value,
+                total.discount * total.discount, total.trips * total.redeemed_value});
       if (!kept.empty()) kept[run] = total;
     };
     walk_.draw(traveler, first_run, end_run, on_trip, on_end);
@@ -48,17 +53,9 @@ class Runner {
   }
 
  private:
-  [[nodiscard]] double expired(Index slot) const {
-    double coupons = 0;
-    for (Index g = 0; g < std::ssize(holder_.wallet); ++g) {
-      if (holder_.wallet[g].days_left < settings_.days) coupons += walk_.unspent(slot, g);
-    }
-    return coupons;
-  }
-
+  Walk walk_;
   const Cohort& cohort_;
   const Settings& settings_;
-  Walk walk_;
   Holder holder_;
   Index traveler_ = -1;
 };

@@ -11,6 +11,7 @@
 #include "kernels/walk_step.hpp"
 #include "simulation/campaign.hpp"
 #include "simulation/daily_values.hpp"
+#include "simulation/stock.hpp"
 #include "values/approximate/approximation.hpp"
 
 namespace couponx::simulation {
@@ -18,8 +19,8 @@ namespace couponx::simulation {
 struct Trip {
   Index day;
   double fare;
-  Index group;  // or kNoCoupon
-  double face;
+  Index category;
+  Index group;  // of the stock, or kNoCoupon
   double discount;
 };
 
@@ -30,7 +31,7 @@ struct Trip {
 // Several runs are under way at once, each in a slot that the next takes over when it ends.
 class Walk {
  public:
-  static constexpr Index kSlots = 32;
+  static constexpr int kSlots = kernels::kWalkLanes;
 
   enum class Fares : std::uint8_t { kExact, kInCents };
 
@@ -40,56 +41,66 @@ class Walk {
   Walk& operator=(const Walk&) = delete;
   ~Walk() = default;
 
-  // `holder` must outlive the runs. Its wallet is solved when a run first needs it.
+  // The wallet is solved when a run first needs it.
   void assign(const Holder& holder, Index days);
+  [[nodiscard]] const Stock& stock() const { return stock_; }
 
   // Calls on_trip(slot, trip) for each run's trips in order, and then on_end(slot, run). Run r
   // draws from the stream (seed, traveler, r).
   template <class OnTrip, class OnEnd>
   void draw(Index traveler, Index first_run, Index end_run, OnTrip on_trip, OnEnd on_end) {
-    Index next_run = start(traveler, first_run, end_run);
-    for (Index unfinished = end_run - first_run; unfinished > 0;) {
-      Index first_slot = 0;
-      for (const kernels::RunBlock& block : step()) {
-        for (unsigned lanes = block.trips; lanes != 0; lanes &= lanes - 1) {
-          const int lane = std::countr_zero(lanes);
-          on_trip(first_slot + lane,
-                  Trip{static_cast<Index>(block.trip_day.of[lane]), block.fare.of[lane],
-                       static_cast<Index>(block.group.of[lane]), block.face.of[lane],
-                       block.discount.of[lane]});
-        }
-        for (unsigned lanes = block.ended; lanes != 0; lanes &= lanes - 1) {
-          const Index slot = first_slot + std::countr_zero(lanes);
+    std::uint64_t busy = 0;
+    for (std::uint64_t free = start(traveler, first_run, end_run);;) {
+      for_each_bit(free, [&](int slot) {
+        while (next_run_ < end_run_) {
+          if (begin_run(slot)) {
+            busy |= std::uint64_t{1} << slot;
+            break;
+          }
           on_end(slot, run_in_[slot]);
-          --unfinished;
-          if (next_run < end_run) begin_run(slot, next_run++);
         }
-        first_slot += kernels::kMaxLanes;
-      }
+      });
+      if (busy == 0) return;
+      for_each_bit(live(busy), [&](int slot) { on_trip(slot, make_trip(slot)); });
+      free = step(runs_, kernels::RunBlock::Task::kSkip);
+      busy &= ~free;
+      for_each_bit(free, [&](int slot) { on_end(slot, run_in_[slot]); });
     }
   }
 
-  // The coupons of a group that the slot's run has not spent, expired or not.
-  [[nodiscard]] double unspent(Index slot, Index group) const {
-    return blocks_[slot / kernels::kMaxLanes].unspent[group].of[slot % kernels::kMaxLanes];
+ private:
+  template <class Visit>
+  static void for_each_bit(std::uint64_t bits, Visit visit) {
+    for (; bits != 0; bits &= bits - 1) visit(std::countr_zero(bits));
   }
 
- private:
-  // Returns the first run that is left waiting.
-  Index start(Index traveler, Index first_run, Index end_run);
-  void begin_run(Index slot, Index run);
-  std::span<const kernels::RunBlock> step();
+  // Returns a bit for each slot that there is a run for.
+  std::uint64_t start(Index traveler, Index first_run, Index end_run);
+  void queue_runs();
+  // Takes the next run from the queue, and says whether it has any candidate day.
+  bool begin_run(int slot);
+  std::uint64_t live(std::uint64_t busy);
+  Trip make_trip(int slot);
+  std::uint64_t step(kernels::RunBlock& block, kernels::RunBlock::Task task);
+  void draw_category(int slot);
   void solve();
-  void find_costs(unsigned lanes, const kernels::Lanes* kept, const kernels::Lanes& day,
-                  kernels::Lanes* costs);
+  void find_costs(int slot, kernels::ByRun<double> kernels::GroupLanes::* kept);
+  bool read_kept(int slot, kernels::ByRun<double> kernels::GroupLanes::* kept);
+
+  kernels::RunBlock runs_{};
+  kernels::RunBlock queue_{};  // the coming runs, each at its first candidate day
+  kernels::ByRun<Index> run_in_{};
+  kernels::ByRun<Index> category_{};
 
   const Behaviour& behaviour_;
   const Settings& settings_;
   Workers& workers_;
 
-  const Holder* holder_ = nullptr;
+  Stock stock_;
+  bool has_categories_ = false;
   kernels::WalkStep step_;
   std::vector<kernels::WalkGroup> groups_;
+  std::vector<kernels::GroupLanes> lanes_;  // for the runs, and then for the queue
   DailyValues values_;
   std::vector<double> offsets_;
   std::optional<SubwalletCosts> approximation_;
@@ -98,10 +109,9 @@ class Walk {
 
   std::uint64_t traveler_key_ = 0;
   std::uint64_t steps_ = 0;
-  std::vector<kernels::RunBlock> blocks_;
-  std::vector<kernels::Lanes> unspent_;
-  std::vector<kernels::Lanes> scratch_;
-  std::array<Index, kSlots> run_in_{};
+  Index next_run_ = 0;
+  Index end_run_ = 0;
+  int first_queued_ = 0;
 };
 
 }  // namespace couponx::simulation

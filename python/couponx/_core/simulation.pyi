@@ -1,6 +1,6 @@
 from couponx.simulation.behaviour import Behaviour
 from couponx.simulation.cohort import Cohort
-from couponx.support.arrays import Floats
+from couponx.support.arrays import Floats, Ints
 from couponx.support.progress import Reporter
 
 def simulate(
@@ -10,7 +10,7 @@ def simulate(
     days: int,
     runs: int,
     seed: int,
-    exact_subsets: int,
+    exact_subsets: float,
     keep_runs: bool,
     threads: int,
     progress: Reporter | None,
@@ -25,3 +25,7 @@ def expect(
     progress: Reporter | None,
     /,
 ) -> tuple[Floats, Floats, Floats]: ...
+def chain_bytes(
+    behaviour: Behaviour, cohort: Cohort, covariates: Floats, days: int, /
+) -> float: ...
+def sizes(groups: Floats, lengths: Ints, days: int, /) -> Floats: ...

@@ -14,6 +14,16 @@ _OPTIONS = {
     "coupon_rate": "coupons issued per traveler and day",
     "min_spend_share": "share of coupons with a minimum spend",
     "percent_share": "share of coupons that take a percentage off",
+    "applies_to_share": "share of coupons that are limited to one category",
+    "categories": "how many categories there are, if any coupon is limited",
+    "uses_share": "share of coupons with several uses",
+    "first_order_only_share": "share of coupons for the first order only",
+    "auto_apply_share": "share of coupons that checkout applies by itself",
+    "viewed_share": "share of coupons with a logged view",
+    "message_share": "share of coupons that are only a message",
+    "public_codes": "how many codes are open to everyone",
+    "stacked_share": "share of redemptions that add a second coupon or code",
+    "unknown_code_share": "share of orders that use a code that is in no log",
     "seed": "the same seed gives the same logs",
 }
 

@@ -10,12 +10,12 @@ import numpy as np
 import pandas as pd
 
 from couponx.domain.wallet import Wallet
-from couponx.estimation.result import check_level
 from couponx.planning.relaxation import Knapsack, Ladder, total
 from couponx.planning.result import Plan
 from couponx.planning.search import best_plan, within_budget
 from couponx.support import checks, limits
 from couponx.support.arrays import Floats, Ints
+from couponx.support.shares import check_level
 
 TRIPS, COST = 0, 1
 

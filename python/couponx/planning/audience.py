@@ -1,6 +1,7 @@
 """The travelers of a campaign, with those who are alike taken together."""
 
 import os
+from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import Any
 
@@ -14,19 +15,20 @@ from couponx.reading.options import LogOptions
 from couponx.reading.reader import read_table
 from couponx.reading.schemas import TRAVELERS
 from couponx.simulation.cohort import Wallets, read_cohort_table, wallets_by_id
+from couponx.simulation.shares import with_shares
 from couponx.support.arrays import Ints
 from couponx.support.errors import InputError
 
 
 @dataclass(frozen=True)
 class Audience:
-    """Travelers of one kind have the same profile, covariates and wallet.
+    """Travelers of one kind have the same profile, category shares, covariates and wallet.
 
     Attributes:
         kind_of: By traveler.
         kinds: A row of the table of travelers for each kind.
         held: By kind, a place in `wallets`.
-        family: By kind. The kinds of a family differ in their profile alone.
+        family: By kind. The kinds of a family differ only in profile and category shares.
     """
 
     ids: "pd.Index[Any]"
@@ -37,14 +39,18 @@ class Audience:
     family: Ints
 
     @classmethod
-    def of(cls, model: Model, travelers: Source, wallets: "Wallets | None") -> "Audience":
+    def of(
+        cls, model: Model, travelers: Source, wallets: "Wallets | None", offers: Iterable[Wallet]
+    ) -> "Audience":
         table = read_cohort_table(model, travelers)
         if isinstance(travelers, str | os.PathLike):
             _require_no_repeats(travelers, len(table))
         distinct, held = wallets_by_id(() if wallets is None else wallets, table["traveler_id"])
         covariates = table.drop(columns=["traveler_id", *PROFILE_RANGES])
         family = _labels(held, *(column for _, column in covariates.items()))
-        kind_of = _labels(family, *(table[name] for name in PROFILE_RANGES))
+        table = with_shares(table, travelers, [*distinct, *offers])
+        profiles = table.drop(columns=["traveler_id", *covariates])
+        kind_of = _labels(family, *(column for _, column in profiles.items()))
         first = np.unique(kind_of, return_index=True)[1]
         ids = _ids_as_given(travelers, table)
         return cls(ids, kind_of, table.take(first), distinct, held[first], family[first])

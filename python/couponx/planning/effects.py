@@ -6,14 +6,13 @@ from dataclasses import dataclass, field
 import numpy as np
 import pandas as pd
 
-from couponx._core import simulation as core
 from couponx.choice_model.model import Model
 from couponx.domain.wallet import Wallet
-from couponx.simulation.behaviour import EXACT_SUBSETS, Behaviour
+from couponx.simulation.behaviour import Behaviour
 from couponx.simulation.cohort import Cohort
-from couponx.simulation.outcome import TALLY
-from couponx.simulation.running import expected_means
-from couponx.support.arrays import Floats, Ints
+from couponx.simulation.running import expected_means, simulated_means
+from couponx.simulation.sizing import Sizes
+from couponx.support.arrays import Flags, Floats, Ints
 from couponx.support.progress import progress
 
 SIMULATED_RUNS = 4_000
@@ -41,7 +40,7 @@ class Effects:
     @property
     def simulates(self) -> bool:
         """Whether any wallet so far was too large to solve exactly."""
-        return any(wallet.subsets > self.exact_subsets for wallet in self._joined.values())
+        return bool(self._too_large(list(self._joined.values())).any())
 
     def of(self, table: pd.DataFrame, held: Ints, options: Ints) -> Floats:
         """Extra trips and cost, on the last axis, by row of the table and column of `options`.
@@ -63,7 +62,7 @@ class Effects:
 
     def _outcomes(self, table: pd.DataFrame, pairs: Ints) -> Floats:
         distinct, places = np.unique(pairs, return_inverse=True)
-        large = np.array([self._wallet(p).subsets > self.exact_subsets for p in distinct])[places]
+        large = self._too_large([self._wallet(pair) for pair in distinct])[places]
         outcomes = np.empty((len(pairs), 2))
         for chosen, solve in ((~large, self._expect), (large, self._simulate)):
             if chosen.any():
@@ -73,6 +72,9 @@ class Effects:
                     Cohort.of_table(self.model, table[chosen], wallets, places)
                 )
         return outcomes
+
+    def _too_large(self, wallets: Sequence[Wallet]) -> Flags:
+        return Sizes.of(wallets, self.days).chain_states > self.exact_subsets
 
     def _wallet(self, pair: int) -> Wallet:
         if pair not in self._joined:
@@ -88,7 +90,14 @@ class Effects:
         return np.column_stack(means)
 
     def _simulate(self, cohort: Cohort) -> Floats:
-        terms = cohort.covariates @ self.behaviour.covariate_weights
-        settings = self.days, SIMULATED_RUNS, self.seed, EXACT_SUBSETS, False
-        sums, *_ = core.simulate(self.behaviour, cohort, terms, *settings, self.threads, None)
-        return sums[:, [TALLY.index("trips"), TALLY.index("discount")]] / SIMULATED_RUNS
+        runs, memory, threads = SIMULATED_RUNS, self.memory, self.threads
+        means = simulated_means(
+            self.behaviour,
+            cohort,
+            self.days,
+            runs=runs,
+            seed=self.seed,
+            memory=memory,
+            threads=threads,
+        )
+        return np.column_stack(means)

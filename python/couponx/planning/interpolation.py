@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 from numpy.polynomial import chebyshev
 
+from couponx.domain.wallet import scopes_of
 from couponx.logs.tables import PROFILE_RANGES
 from couponx.planning.audience import Audience
 from couponx.planning.effects import Effects
@@ -69,9 +70,13 @@ def _fill_family(
         return 0.0
     low, high = np.quantile(points[inside], [_OUTLYING, 1 - _OUTLYING], axis=0)
     inside &= ((points >= low) & (points <= high)).all(axis=1)
+    if not inside.any():
+        return 0.0
     members, points = members[inside], points[inside]
     checked = np.random.default_rng(0).permutation(len(members))[:_CHECKED_KINDS]
-    options = np.arange(1, len(effects.options))
+    # With a category, an effect depends on shares too, which the grid does not span.
+    held = effects.held[audience.held[members[0]]]
+    options = np.flatnonzero([len(scopes_of([held, offer])) == 1 for offer in effects.options])[1:]
     sample = audience.kinds.take(members[checked])
     exact = effects.of(sample, audience.held[members[checked]], options)
 

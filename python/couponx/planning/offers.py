@@ -4,24 +4,23 @@ import itertools
 from collections.abc import Hashable, Iterable, Mapping
 from typing import Any, TypeAlias
 
-import numpy as np
 import pandas as pd
 
 from couponx.domain.wallet import Coupon, Covariates, Wallet, as_wallet
+from couponx.logs.coupon_rules import category_codes, read_rules
 from couponx.logs.covariates import column_names, covariates_of, read_covariates
 from couponx.reading.numbers import numbers
 from couponx.reading.options import LogOptions
 from couponx.reading.reader import Table, read_table
-from couponx.reading.schemas import Schema
+from couponx.reading.schemas import COUPONS, Schema
 from couponx.reading.sources import Source
-from couponx.reading.table import Column
+from couponx.reading.switches import switches
 from couponx.support import checks, limits
-from couponx.support.arrays import Floats
 from couponx.support.errors import InputError
 
 Offers: TypeAlias = Mapping[Any, Iterable[Coupon] | Coupon] | Source
 
-_FLAGS = {"true": 1, "false": 0, "yes": 1, "no": 0}
+_RULES = ("applies_to", "uses", "auto_apply", "first_order_only")
 _SCHEMA = Schema(
     "offers",
     {
@@ -33,9 +32,10 @@ _SCHEMA = Schema(
         "min_spend": "",
         "percent": "",
         "seen": "",
+        **{name: COUPONS.aliases[name] for name in _RULES},
     },
     (("offer",), ("face_value",), ("days_left", "valid_days")),
-    labels=("offer",),
+    labels=("offer", "applies_to"),
 )
 
 
@@ -47,6 +47,9 @@ def offer_grid(
     min_spends: Iterable[float] | float = 0,
     seen: bool = False,
     covariates: Covariates | None = None,
+    uses: Iterable[float] | float = 1,
+    applies_to: Iterable[str] | str = "",
+    auto_apply: bool = False,
 ) -> dict[str, Wallet]:
     """An offer for every combination, under a name such as "2 x 10 off 25, 7 days".
 
@@ -54,21 +57,35 @@ def offer_grid(
         values: Face values.
         valid_days: Counted with the day of issue, so 7 gives coupons with `days_left` 6.
         seen: Whether travelers see the coupons on arrival. `covariates` also go to every coupon.
+        uses: How many orders each coupon can pay for. `math.inf` is unlimited.
+        applies_to: Each makes offers of its own: a category, several joined by ";", or "" for all.
+        auto_apply: Whether checkout applies the coupons by itself.
+
+    Returns:
+        A wallet for each name.
     """
     offers = {}
-    for value, count, days, min_spend in itertools.product(
+    for value, count, days, min_spend, times, scope in itertools.product(
         _listed("values", values),
         _listed("counts", counts),
         _listed("valid_days", valid_days),
         _listed("min_spends", min_spends),
+        _listed("uses", uses),
+        _listed("applies_to", applies_to),
     ):
         left = _days_left(days)
         coupon = Coupon(
-            value, left, count, seen=seen, min_spend=min_spend, covariates=covariates or {}
+            value,
+            left,
+            count,
+            seen=seen,
+            min_spend=min_spend,
+            covariates=covariates or {},
+            uses=times,
+            applies_to=scope,
+            auto_apply=auto_apply,
         )
-        condition = f" {coupon.min_spend:.15g}" if coupon.min_spend else ""
-        name = f"{coupon.count} x {coupon.value:.15g} off{condition}, {left + 1} day"
-        offers[name + "s" * bool(left)] = Wallet([coupon])
+        offers[_name(coupon)] = Wallet([coupon])
     return offers
 
 
@@ -94,7 +111,19 @@ def checked_offers(given: Offers, covariates: Iterable[str] = ()) -> dict[Hashab
     return offers
 
 
-def _listed(name: str, given: Iterable[Any] | float) -> list[Any]:
+def _name(coupon: Coupon) -> str:
+    condition = f" {coupon.min_spend:.15g}" if coupon.min_spend else ""
+    parts = [
+        f"{coupon.count} x {coupon.value:.15g} off{condition}",
+        f"{coupon.days_left + 1} day" + "s" * bool(coupon.days_left),
+        f"{coupon.uses} uses".replace("inf", "unlimited") * (coupon.uses > 1),
+        ";".join(coupon.applies_to),
+        "automatic" * coupon.auto_apply,
+    ]
+    return ", ".join(filter(None, parts))
+
+
+def _listed(name: str, given: object) -> list[Any]:
     listed = list(given) if isinstance(given, Iterable) and not isinstance(given, str) else [given]
     if not listed:
         raise InputError(f"{name} is empty; give at least one value.")
@@ -115,7 +144,12 @@ def _read(source: Source, covariates: tuple[str, ...]) -> dict[str, list[Coupon]
     _check_header(table)
     names = columns.pop("offer").text().to_pylist()
     table.columns["offer"].require(pd.notna(names), "every row needs the name of its offer")
-    terms = pd.DataFrame({name: _cells(column) for name, column in columns.items()})
+    cells = read_rules(table)
+    _, scopes, _, scope = category_codes(pd.DataFrame(), pd.DataFrame(cells, range(len(names))))
+    cells["applies_to"] = [";".join(scopes[code]) for code in scope]
+    for name in columns.keys() - cells.keys():
+        cells[name] = switches(columns[name]) if name == "seen" else numbers(columns[name], None)
+    terms = pd.DataFrame(cells)
     extras = covariates_of(pd.DataFrame(read_covariates(table, options), index=terms.index))
     offers: dict[str, list[Coupon]] = {}
     for place, name in enumerate(names):
@@ -138,18 +172,14 @@ def _check_header(table: Table) -> None:
             raise InputError(f"{table.origin.label} has the unknown column {name!r}.{hint}")
 
 
-def _cells(column: Column) -> Floats:
-    """Numbers, with true and false as 1 and 0, and NaN for a blank."""
-    words = pd.Series(column.text().to_pylist(), dtype=object).str.lower()
-    if words.dropna().isin(_FLAGS).all():
-        return np.asarray(words.map(_FLAGS), dtype=np.float64)
-    return numbers(column, None)
-
-
 def _coupon(terms: dict[Any, Any], covariates: dict[Any, Any]) -> Coupon:
     if "valid_days" in terms:
         terms["days_left"] = _days_left(terms.pop("valid_days"))
     if "face_value" not in terms or "days_left" not in terms:
         raise InputError("the face value or the days are blank; fill them in.")
-    seen = checks.whole("seen", terms.pop("seen", 0), 0, 1)
-    return Coupon(terms.pop("face_value"), **terms, seen=bool(seen), covariates=covariates)
+    if terms.pop("first_order_only", False):
+        raise InputError(
+            "an offer cannot be for the first order only, because a plan is for travelers who "
+            "have ordered before; leave the column out."
+        )
+    return Coupon(terms.pop("face_value"), **terms, covariates=covariates)

@@ -12,7 +12,7 @@ from couponx.planning.audience import Audience
 from couponx.planning.effects import SIMULATED_RUNS, Effects
 from couponx.planning.interpolation import tabulate
 from couponx.planning.offers import Offers, checked_offers
-from couponx.planning.result import Plan
+from couponx.planning.result import Plan, with_baseline
 from couponx.planning.uncertainty import total_errors
 from couponx.sensitivity.result import Sensitivity
 from couponx.simulation import sizing
@@ -59,6 +59,9 @@ def design_campaign(
         margin: The profit on a trip before any discount. With it, profit is maximised instead.
         interpolate: Whether offers may be compared by interpolating over thousands of profiles.
         exact_subsets: Outcomes are simulated for wallets with more sub-wallets.
+
+    Returns:
+        Each traveler's offer, with the extra trips and the cost to expect at steady trip rates.
     """
     fit, model = model, as_model(model)
     estimate = sensitivity if isinstance(sensitivity, Sensitivity) else None
@@ -67,7 +70,7 @@ def design_campaign(
     goal = Goal.checked(budget, margin, level)
     interpolate = checks.flag("interpolate", interpolate)
     named = checked_offers(offers, model.spec.covariates)
-    audience = Audience.of(model, travelers, wallets)
+    audience = Audience.of(model, travelers, wallets, named.values())
     effects = Effects(
         model,
         behaviour,
@@ -105,6 +108,8 @@ def design_campaign(
         recompute=recompute if inexact.any() else None,
         why_empty=None if behaviour.sensitivity > 0 else useless,
     )
+    rate = audience.kinds["trip_rate"].to_numpy()[audience.kind_of]
+    plan = with_baseline(plan, effects.days * rate, effects.days * rate * (1 - rate))
     warnings = (*plan.warnings, *_warnings(plan, effects, estimate))
     return replace(plan, interpolation_error=table.error, warnings=warnings)
 
@@ -113,7 +118,12 @@ def _warnings(plan: Plan, effects: Effects, estimate: Sensitivity | None) -> Ite
     if estimate and plan.assignment.notna().any() and estimate.conf_int(plan.level)[0] <= 0:
         yield "the sensitivity's interval includes 0, so the offers may add no trips at all."
     if estimate and not estimate.placebo_passed:
-        yield "the sensitivity failed its placebo check, so the extra trips may not come."
+        yield (
+            "the sensitivity failed its placebo check, so the extra trips may not come; plan with "
+            "fit_market instead."
+        )
+    if any(group.value == 0 for offer in effects.options for group in offer):
+        yield "messages count for nothing here; fit_market measures the trips that they draw."
     if effects.simulates:
         yield (
             f"wallets of more than {effects.exact_subsets:,} sub-wallets were simulated, "

@@ -11,7 +11,6 @@ from couponx.choice_model.model import Model, form_of
 from couponx.domain.parameters import covariate_of
 from couponx.domain.wallet import Covariates, Traveler
 from couponx.estimation.delta import delta_errors
-from couponx.estimation.result import check_level
 from couponx.simulation.behaviour import (
     EXACT_SUBSETS,
     Behaviour,
@@ -27,6 +26,7 @@ from couponx.support.errors import InputError
 from couponx.support.frozen import FrozenMap
 from couponx.support.printing import aligned, counted, shown
 from couponx.support.progress import progress
+from couponx.support.shares import check_level
 
 _SCENARIOS = pd.Index(["as it is", "reminded", "fully aware"], name="scenario")
 _COUPON_TERMS = ("days_left", "face_value")
@@ -96,6 +96,9 @@ def value_reminder(
             {"notified": 1}, or "seen". The default is {"seen": True}, a look into the wallet on
             the first day.
         sensitivity_error: The standard error of `sensitivity`, to widen the intervals by.
+
+    Returns:
+        The trips and the cost that the reminder adds, beside those of full awareness.
     """
     fit, model = model, as_model(model)
     behaviour = Behaviour.of(model, sensitivity)

@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from couponx.choice_model.model import Model, form_of
+from couponx.domain.spec import PUBLIC_COVARIATE
 from couponx.logs.covariates import covariates_of, encoded, levels_of
 from couponx.logs.sorted_logs import SortedLogs
 from couponx.logs.tables import LogTable
@@ -20,12 +21,14 @@ class CovariateTerms:
 
     Attributes:
         by_coupon: By row of the coupon table, if it has a covariate.
+        by_public_code: 0 if the logs have a covariate of their own named `public`.
         averaged: The covariates of orders. A day without a trip has none, so each traveler's mean
             stands in for them on all days.
     """
 
     by_traveler: Floats
     by_coupon: Floats | None
+    by_public_code: float
     averaged: tuple[str, ...]
 
     @classmethod
@@ -39,7 +42,10 @@ class CovariateTerms:
             orders = np.bincount(logs.orders.traveler, minlength=size)
             sums = np.bincount(logs.orders.traveler, terms[logs.orders.position], size)
             by_traveler += np.where(orders > 0, sums / np.maximum(orders, 1), terms.mean())
-        return cls(by_traveler, _terms(model, tables.coupons), tuple(_used(model, tables.orders)))
+        is_own = any(PUBLIC_COVARIATE in _used(model, table) for table in tables.tables)
+        public = 0.0 if is_own else Behaviour.of(model, 0).weight(PUBLIC_COVARIATE)
+        averaged = tuple(_used(model, tables.orders))
+        return cls(by_traveler, _terms(model, tables.coupons), public, averaged)
 
 
 def with_usual_values(table: pd.DataFrame, logs: SortedLogs, names: Iterable[str]) -> pd.DataFrame:

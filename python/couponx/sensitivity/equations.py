@@ -6,12 +6,14 @@ import numpy as np
 from numpy.typing import NDArray
 
 from couponx._core import sensitivity as core
+from couponx.sensitivity.categories import Categories
 from couponx.sensitivity.covariates import CovariateTerms
 from couponx.sensitivity.instruments import instruments
 from couponx.sensitivity.panel import Panel
 from couponx.sensitivity.rates import RateGrid, posterior
 from couponx.sensitivity.wallets import daily_wallets
 from couponx.simulation.behaviour import Behaviour
+from couponx.simulation.sizing import table_room
 from couponx.support import limits
 from couponx.support.arrays import Flags, Floats, Ints
 from couponx.support.progress import Reporter
@@ -27,6 +29,7 @@ class Problem:
     panel: Panel
     behaviour: Behaviour
     terms: CovariateTerms
+    categories: Categories
     listed: Flags
     strata: list[Ints]
     exact_subsets: int
@@ -133,7 +136,13 @@ def _solve_part(
     solved, listed = grid.solved[panel.members], problem.listed[panel.members]
     profiles = np.column_stack([solved[:, 0], fares])
     wallets = daily_wallets(
-        panel, problem.behaviour, problem.terms, profiles, listed, problem.threads
+        panel,
+        problem.behaviour,
+        problem.terms,
+        profiles,
+        problem.categories.table(panel),
+        listed,
+        problem.threads,
     )
     held = wallets.traveler, wallets.day
     first_row = np.append(0, np.cumsum(panel.trip_days + 1))
@@ -141,19 +150,24 @@ def _solve_part(
     row = np.repeat(first_row[1:, None] - 1, days, axis=1)
     row[panel.trips] = trip_rows
     top_gain = _top_gain(panel, fares)
-    means, weights, at_fare = core.gains(
-        problem.behaviour,
-        wallets.log,
-        wallets.covariates,
-        row[held],
-        first_row[-1],
-        panel.fares[held],
-        solved,
-        top_gain,
-        problem.exact_subsets,
-        tilts,
-        problem.threads,
-    )
+    category = np.full(panel.shape, -1)
+    category[panel.trips] = panel.logs.orders.category[panel.trip_orders]
+    with table_room(None, problem.threads) as room:
+        means, weights, at_fare = core.gains(
+            problem.behaviour,
+            wallets.log,
+            wallets.covariates,
+            row[held],
+            first_row[-1],
+            panel.fares[held],
+            category[held],
+            solved,
+            top_gain,
+            problem.exact_subsets,
+            room,
+            tilts,
+            problem.threads,
+        )
     weights[first_row[1:] - 1] /= np.maximum(days - panel.trip_days, 1)[:, None, None]
 
     gains, holds = np.zeros((size, days, solved.shape[1])), np.zeros(panel.shape, dtype=np.bool_)

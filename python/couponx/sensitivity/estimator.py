@@ -9,12 +9,12 @@ import numpy as np
 import pandas as pd
 
 from couponx.choices import value_tables
-from couponx.logs.building import build_records, traveler_rows
+from couponx.logs.building import replay_parts, traveler_rows
 from couponx.logs.covariates import PREFIX
-from couponx.logs.screening import screen
-from couponx.logs.sorted_logs import sort_logs
+from couponx.logs.stages import sort_parts
 from couponx.logs.tables import PROFILE_RANGES, LogTable, Source, arrow, read_logs
 from couponx.reading.options import LogKeywords, LogOptions
+from couponx.sensitivity.categories import Categories
 from couponx.sensitivity.covariates import CovariateTerms, with_usual_values
 from couponx.sensitivity.equations import Equations, Problem
 from couponx.sensitivity.fares import fare_profiles
@@ -24,13 +24,14 @@ from couponx.sensitivity.rates import RateGrid, strata_of
 from couponx.sensitivity.result import PLACEBO_LEVEL, Sensitivity, placebo_p_value
 from couponx.sensitivity.solution import Solution, solve
 from couponx.simulation.behaviour import Behaviour, ModelOrFit, as_model
+from couponx.simulation.sizing import checked_exact_subsets
 from couponx.support.arrays import Floats, Ints
+from couponx.support.parts import Whole
 from couponx.support.printing import counted
 from couponx.support.progress import Reporter, progress
 from couponx.support.threads import resolve_threads
 
 _FEW_TRAVELERS = 50
-_MOST_EXACT_SUBSETS = 2**16
 # The first, rough pass gives each traveler this many days' worth of the pool's rate.
 _PRIOR_DAYS = 14
 _ROUGH_SHARE_OF_WORK = 0.2
@@ -50,32 +51,40 @@ def fit_sensitivity(
 
     Each day is compared with the same traveler's later days. So base rates may have any
     distribution, and who gets coupons may depend on them and on past trips, but not on coming ones.
+    It assumes that each traveler's rate is steady. `fit_market` does not.
 
     Args:
         model: It says which coupons are noticed.
         travelers: Coupon-free profiles. Without it, they are estimated along with β.
         exact_subsets: Approximates opportunity costs in wallets with more sub-wallets.
         **options: How the logs are read, as in `prepare`. `period` chooses the days.
+
+    Returns:
+        β with its error and its placebo check, and each traveler's coupon-free profile.
     """
     model = as_model(model)
-    limit = min(value_tables.check_exact_subsets(exact_subsets), _MOST_EXACT_SUBSETS)
+    limit = checked_exact_subsets(exact_subsets)
     threads = resolve_threads(threads)
     reading = LogOptions.from_keywords(options)
     reading = replace(reading, covariates=(*reading.covariates, *model.spec.covariates))
-    read = read_logs(orders, coupons, travelers, reading)
-    report = build_records(read, reading, threads=threads)[1]
-    logs = sort_logs(read, threads=threads)
+    parts, shared = sort_parts(
+        Whole(read_logs(orders, coupons, travelers, reading)), reading, threads
+    )
+    report = replay_parts(parts, shared, reading, threads)[1]
+    (whole,) = parts.gather(lambda part: part)
+    logs = whole.logs
     rows = traveler_rows(logs)
     problem = Problem(
-        Panel.of(logs, screen(logs, reading), rows >= 0),
+        Panel.of(logs, whole.screened, rows >= 0),
         Behaviour.of(model, 0),
         CovariateTerms.of(model, logs, rows),
+        Categories(whole.histories, shared.pool, reading.shrink),
         rows >= 0,
         strata_of(np.bincount(logs.coupons.traveler, minlength=len(rows)), rows >= 0),
         limit,
         threads,
     )
-    table = None if read.travelers is None else _as_given(read.travelers)
+    table = None if logs.logs.travelers is None else _as_given(logs.logs.travelers)
     with progress("Estimating the sensitivity") as done:
         if table is not None and "trip_rate" in table:
             solution = _with_known_profiles(problem, table, rows, done)
@@ -83,6 +92,7 @@ def fit_sensitivity(
             solution, profiles = _with_unknown_profiles(problem, done, shrink=reading.shrink)
             table = _profile_table(problem, profiles, table, rows)
     table = with_usual_values(table, logs, problem.terms.averaged)
+    table = problem.categories.added_to(table, logs)
     report.warn()
     placebo = pd.Series(solution.placebo, list(PLACEBOS), name="z")
     return Sensitivity(
@@ -114,7 +124,7 @@ def _with_known_profiles(
 def _with_unknown_profiles(
     problem: Problem, done: Reporter, *, shrink: bool
 ) -> tuple[Solution, Floats]:
-    """A rough β frees the fares of the coupons' pull. The final one averages over base rates."""
+    """Two passes. The first corrects the fares for the trips that coupons drew, with a rough β."""
     panel = problem.panel
     (size, days), orders = panel.shape, panel.logs.orders
     weights = np.ones(len(orders.fare))
@@ -163,8 +173,10 @@ def _warnings(problem: Problem, solution: Solution, placebo: "pd.Series[float]")
         worst = str(placebo.abs().idxmax())
         yield (
             f"the placebo check failed: a {worst} predicts trips beyond what the wallet explains "
-            f"(z = {placebo[worst]:.1f}). Coupons seem to be timed with trips, so the estimate "
-            "may not be causal; use logs in which they were issued at random."
+            f"(z = {placebo[worst]:.1f}). Demand may be unsteady, with busy weekdays, quiet spells "
+            "or travelers who leave; a coupon may draw trips as a message, apart from its money; "
+            "or coupons may be timed with trips. The first two also fail randomised logs. The "
+            "estimate may be far off, so use fit_market, which allows for them."
         )
     if math.isinf(solution.std_error):
         yield "the logs do not settle the sensitivity, so its error is infinite; use more data."

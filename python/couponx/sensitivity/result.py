@@ -7,9 +7,9 @@ from statistics import NormalDist
 
 import pandas as pd
 
-from couponx.estimation.result import check_level
 from couponx.logs.report import Report
 from couponx.support.printing import aligned, counted
+from couponx.support.shares import check_level
 
 PLACEBO_LEVEL = 0.001
 
@@ -38,14 +38,16 @@ class Sensitivity:
 
     @property
     def placebo_p_value(self) -> float:
-        """Of the largest placebo statistic, with Bonferroni's correction."""
+        """The p-value of the largest placebo statistic, with Bonferroni's correction."""
         return placebo_p_value(self.placebo)
 
     @property
     def placebo_passed(self) -> bool:
+        """Whether that p-value is at least 0.001."""
         return self.placebo_p_value >= PLACEBO_LEVEL
 
     def conf_int(self, level: float = 0.95) -> tuple[float, float]:
+        """Returns the lower and the upper end of β's confidence interval."""
         reach = NormalDist().inv_cdf((1 + check_level(level)) / 2) * self.std_error
         return self.sensitivity - reach, self.sensitivity + reach
 
@@ -58,7 +60,7 @@ class Sensitivity:
                 f"traveler; 95% from {low:.3g} to {high:.3g})",
                 f"From {counted(len(self.travelers), 'traveler')} over {counted(self.days, 'day')}"
                 f", with {counted(self.trips, 'trip')}.",
-                "It is causal only if coupons were issued without regard to coming trips.",
+                "It is causal only if rates are steady and coupons are not timed with coming trips.",
                 f"Placebo check {verdict} (p = {self.placebo_p_value:.2g}):",
                 *aligned([[f"  {name}", f"z = {z:5.2f}"] for name, z in self.placebo.items()]),
                 *(

@@ -1,15 +1,17 @@
 """The wallet that each traveler holds at the start of each day."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
 
 from couponx._core import replay as core
 from couponx._core.tables import WalletLog
+from couponx.choices.wallet_logs import build_wallet_log
+from couponx.domain.categories import CategoryTable
 from couponx.logs.building import group_table
 from couponx.logs.replay import replay
-from couponx.logs.sorted_logs import starts
+from couponx.logs.sorted_logs import SortedLogs, starts
 from couponx.sensitivity.covariates import CovariateTerms
 from couponx.sensitivity.panel import Panel
 from couponx.simulation.behaviour import Behaviour
@@ -32,6 +34,7 @@ def daily_wallets(
     behaviour: Behaviour,
     terms: CovariateTerms,
     profiles: Floats,
+    categories: CategoryTable | None,
     wanted: Flags,
     threads: int,
 ) -> DailyWallets:
@@ -41,16 +44,18 @@ def daily_wallets(
     spent[events["order"] >= 0] = np.diff(panel.first_claim)[events["order"][events["order"] >= 0]]
     traveler, day = events["traveler"].to_numpy(), events["day"].to_numpy()
     replayed = replay(
-        panel.logs,
+        _first_orders_after_the_look(panel),
         traveler=traveler,
         instant=events["instant"].to_numpy(),
         day=day,
         fare=events["fare"].to_numpy(),
+        category=events["category"].to_numpy(),
         wanted=events["order"].to_numpy() < 0,
         first_claim=starts(spent),
         claims=panel.claims,
         threads=threads,
         list_members=terms.by_coupon is not None,
+        looking=True,
     )
     kept = np.flatnonzero(replayed["verdict"] == core.RECORD)
     redemptions = starts(spent > 0)
@@ -63,21 +68,31 @@ def daily_wallets(
     covariates = np.repeat(by_record, replayed["group_count"])
     for name in ("days_since_issue", "days_left", "face_value"):
         covariates += behaviour.weight(name) * groups[name].to_numpy()
+    covariates += terms.by_public_code * groups["public"].to_numpy()
     if terms.by_coupon is not None and len(groups):
         count = groups["count"].to_numpy()
         members = terms.by_coupon[panel.logs.coupons.position[replayed["members"]]]
         covariates += np.add.reduceat(members, starts(count)[:-1]) / count
-    log = WalletLog(
-        first_group=starts(replayed["group_count"]),
+    first_group = starts(replayed["group_count"])
+    log = build_wallet_log(
+        groups,
+        first_group=first_group,
         traveler=traveler,
         day=day,
-        days_since_seen=np.where(groups["seen"], groups["days_since_seen"], -1.0),
         profiles=profiles,
-        **{
-            n: groups[n].to_numpy() for n in ("value", "min_spend", "percent", "days_left", "count")
-        },
+        categories=categories,
     )
     return DailyWallets(log, traveler, day, covariates)
+
+
+def _first_orders_after_the_look(panel: Panel) -> SortedLogs:
+    """A coupon that a day's first order ends was still held that morning, however early it was."""
+    coupons = panel.logs.coupons
+    day = np.minimum(coupons.last_day, panel.first_day + panel.shape[1]) - panel.first_day
+    ends = coupons.first_order_only & (day >= 0) & (day < panel.shape[1])
+    expiry = coupons.expiry.copy()
+    expiry[ends] = np.maximum(expiry[ends], panel.openings[day[ends]])
+    return replace(panel.logs, coupons=replace(coupons, expiry=expiry))
 
 
 def _events(panel: Panel, wanted: Flags) -> pd.DataFrame:
@@ -98,6 +113,7 @@ def _events(panel: Panel, wanted: Flags) -> pd.DataFrame:
             np.maximum(orders.instant[spending], earliest),
         ),
         "fare": (np.full(looks, limits.MAX_AMOUNT), orders.fare[spending]),
+        "category": (np.full(looks, -1), orders.category[spending]),
         "order": (np.full(looks, -1), spending),
     }
     joined = {name: np.concatenate(parts) for name, parts in columns.items()}

@@ -3,16 +3,30 @@
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from itertools import chain
 from typing import Any, TypeAlias
 
 import numpy as np
 import pandas as pd
 
 from couponx.choice_model.model import Model, form_of
-from couponx.domain.parameters import covariate_of
-from couponx.domain.wallet import Coupon, Traveler, Wallet, as_wallet, columns_of, profile_of
+from couponx.domain.categories import CategoryTable
+from couponx.domain.parameters import covariate_of, level_column
+from couponx.domain.wallet import (
+    Coupon,
+    Traveler,
+    Wallet,
+    as_wallet,
+    categories_of,
+    columns_of,
+    group_rows,
+    profile_of,
+    scopes_of,
+    without_messages,
+)
 from couponx.logs.tables import PROFILE_RANGES, Source, read_travelers
 from couponx.reading.options import LogOptions
+from couponx.simulation.shares import categories_in, with_shares
 from couponx.support.arrays import Floats, Ints
 from couponx.support.errors import InputError
 
@@ -22,7 +36,7 @@ Travelers: TypeAlias = Traveler | Source
 
 @dataclass(frozen=True, eq=False)
 class Cohort:
-    """Traveler i has `profiles[i]` and holds `wallets[wallet_of[i]]`.
+    """Traveler i has `profiles[i]` and holds `wallets[wallet_of[i]]`, which has no message.
 
     Attributes:
         days_since_seen: A row for each group of each traveler in turn; −1 if never seen.
@@ -35,6 +49,7 @@ class Cohort:
     wallet_of: Ints
     days_since_seen: Floats
     covariates: Floats
+    categories: CategoryTable | None
     ids: "pd.Index[Any] | None" = None
 
     @classmethod
@@ -42,21 +57,22 @@ class Cohort:
         """From the arguments of `simulate` and `expect`."""
         if not isinstance(traveler, Traveler):
             table = read_cohort_table(model, traveler)
-            return cls.of_table(model, table, *wallets_by_id(wallet, table["traveler_id"]))
+            wallets, wallet_of = wallets_by_id(wallet, table["traveler_id"])
+            return cls.of_table(model, with_shares(table, traveler, wallets), wallets, wallet_of)
         if isinstance(wallet, Mapping | pd.Series):
             raise InputError("wallets by traveler_id need a table of travelers, not one Traveler.")
-        held = as_wallet(wallet)
+        held = without_messages(as_wallet(wallet))
         covariates = form_of(model).covariate_values(held, traveler)
         profiles = np.array([profile_of(traveler)])
-        return cls(
-            profiles, [held], np.zeros(1, np.int64), columns_of(held).days_since_seen, covariates
-        )
+        since, categories = columns_of(held).days_since_seen, categories_of(held, traveler)
+        return cls(profiles, [held], np.zeros(1, np.int64), since, covariates, categories)
 
     @classmethod
     def of_table(
         cls, model: Model, table: pd.DataFrame, wallets: Sequence[Wallet], wallet_of: Ints
     ) -> "Cohort":
-        """Rows of `read_cohort_table`, which may repeat, each with a place in `wallets`."""
+        """Rows of a table `with_shares`, which may repeat, each with a place in `wallets`."""
+        wallets = [without_messages(wallet) for wallet in wallets]
         sizes = np.array([len(wallet) for wallet in wallets])
         held = sizes[wallet_of]
         traveler = np.repeat(np.arange(len(table)), held)
@@ -68,6 +84,7 @@ class Cohort:
             wallet_of,
             np.concatenate([columns_of(wallet).days_since_seen for wallet in wallets])[group],
             _covariate_rows(model, table, wallets, traveler, group),
+            categories_in(table, scopes_of(wallets)),
             pd.Index(table["traveler_id"]),
         )
 
@@ -76,20 +93,17 @@ class Cohort:
 
     @cached_property
     def groups(self) -> Floats:
-        return np.concatenate([columns_of(wallet).groups for wallet in self.wallets])
+        return group_rows(chain.from_iterable(self.wallets), scopes_of(self.wallets))
 
     @cached_property
     def sizes(self) -> Ints:
         return np.array([len(wallet) for wallet in self.wallets])
 
     @property
-    def coupons(self) -> Ints:
-        """How many each traveler holds."""
-        return np.array([sum(g.count for g in wallet) for wallet in self.wallets])[self.wallet_of]
-
-    def count_larger_than(self, subsets: int) -> int:
-        larger = np.array([wallet.subsets > subsets for wallet in self.wallets])
-        return int(larger[self.wallet_of].sum())
+    def uses(self) -> float:
+        """Of all coupons held, except the unlimited."""
+        held = [sum(g.count * g.uses for g in w if g.uses < np.inf) for w in self.wallets]
+        return float(np.array(held)[self.wallet_of].sum())
 
 
 def read_cohort_table(model: Model, source: Source) -> pd.DataFrame:
@@ -113,20 +127,31 @@ def wallets_by_id(given: Wallets, ids: "pd.Series[Any]") -> tuple[list[Wallet], 
     places = {Wallet(): 0}
     named, held = [], []
     for name, wallet in given.items():
-        named.append(str(name))
+        named.append(_label(name))
         is_missing = pd.api.types.is_scalar(wallet) and pd.isna(wallet)
         held.append(0 if is_missing else places.setdefault(_checked(name, wallet), len(places)))
     names = pd.Index(named, dtype=object)
     if not names.is_unique:
         raise InputError(f"traveler {names[names.duplicated()][0]} has two wallets; give one.")
-    rows = pd.Index(ids.astype(str), dtype=object).get_indexer(names)
+    known = pd.Index(ids.astype(str), dtype=object)
+    rows = known.get_indexer(names)
+    # The reader trims the table's ids.
+    rows[rows < 0] = known.get_indexer(
+        pd.Index([name.strip() for name in names[rows < 0]], dtype=object)
+    )
     if (rows < 0).any():
         raise InputError(
             f"there is a wallet for traveler {names[rows < 0][0]}, who is not in the table of "
-            "travelers; add the traveler or leave the wallet out."
+            "travelers; add the traveler or leave the wallet out. A Series is matched by its "
+            "index, which must hold traveler ids."
         )
     wallet_of[rows] = held
     return list(places), wallet_of
+
+
+def _label(name: object) -> str:
+    """A column of ids with a gap in it turns 7 into 7.0."""
+    return str(int(name) if isinstance(name, float | np.floating) and name.is_integer() else name)
 
 
 def _checked(name: object, wallet: Iterable[Coupon]) -> Wallet:
@@ -151,7 +176,9 @@ def _covariate_rows(
         if pd.api.types.is_numeric_dtype(table[name]):
             encoded = {name: table[name]}
         else:
-            encoded = {f"{name}[{level}]": table[name] == level for level in table[name].unique()}
+            encoded = {
+                level_column(name, level): table[name] == level for level in table[name].unique()
+            }
         form_of(model).check_columns(name, encoded)
         own = [{covariate_of(column, model.spec) for column in c.covariates} for c in coupons]
         lacks = np.array([name not in its for its in own], dtype=bool)[group]

@@ -31,6 +31,7 @@ class Outcome:
         promotional_effect: extra_trips / redeemed_value; NaN if nothing is redeemed.
         redemptions: The number of coupons spent.
         expired_share: The share of coupons that expire unused within `days`; NaN with no coupon.
+            Each use counts as a coupon, and unlimited coupons are left out.
         runs: None for an exact outcome.
         approximated: The number of travelers whose opportunity costs were approximated.
         daily: Each day's mean trips, redemptions, redeemed value and discount.
@@ -95,7 +96,7 @@ class Outcome:
         return "\n".join(lines)
 
     def to_dict(self) -> dict[str, Any]:
-        """The numbers and the daily curves, ready for JSON. What is not defined is None."""
+        """Returns the numbers and the daily curves, ready for JSON. An undefined one is None."""
         numbers = {f.name: getattr(self, f.name) for f in fields(self) if f.compare}
         defined = {name: None if pd.isna(value) else value for name, value in numbers.items()}
         return defined | {"daily": self.daily.to_dict("list")}
@@ -133,7 +134,7 @@ def summarise(
         **totals,
         promotional_effect=effect,
         promotional_effect_error=_ratio(_root(residual) * to_error, totals["redeemed_value"]),
-        expired_share=_ratio(float(moments["expired"].sum()), int(cohort.coupons.sum())),
+        expired_share=_ratio(float(moments["expired"].sum()), cohort.uses),
         travelers=len(cohort),
         days=days,
         runs=runs,

@@ -4,8 +4,8 @@ import numpy as np
 import pandas as pd
 
 from couponx.choice_model.model import Model, form_of
-from couponx.domain.parameters import covariate_of
-from couponx.domain.spec import BUILT_IN_COVARIATES
+from couponx.domain.parameters import covariate_of, split_column
+from couponx.domain.spec import BUILT_IN_COVARIATES, PUBLIC_COVARIATE
 
 # What is issued together: face value, coupons, and the share of issues. Small coupons come in
 # packs, so a wallet of one coupon mostly holds a large one.
@@ -25,7 +25,8 @@ _PACKS = np.array(
 _VALIDITY = {3: 0.05, 7: 0.25, 14: 0.45, 30: 0.22, 60: 0.02, 90: 0.01}
 _COUPONS_PER_ISSUE = float(_PACKS[:, 1] @ _PACKS[:, 2])
 _PACE_RANGE = 0.85
-_UNNAMED_LEVEL = "other"
+# A fit takes the first level in sorted order as the reference, and so should take this one.
+_UNNAMED_LEVEL = "(other)"
 
 
 def draw_travelers(rng: np.random.Generator, count: int) -> pd.DataFrame:
@@ -83,11 +84,16 @@ def draw_conditions(
     )
 
 
-def draw_covariates(rng: np.random.Generator, model: Model, count: int) -> pd.DataFrame:
-    """A column for each covariate that is not built in: 0 or 1, or one of the model's levels."""
+def draw_covariates(
+    rng: np.random.Generator, model: Model, count: int, *, public: bool
+) -> pd.DataFrame:
+    """A column for each covariate that is not built in: 0 or 1, or one of the model's levels.
+
+    `public` says whether there are public codes, for the covariate of that name to mark.
+    """
     drawn = pd.DataFrame(index=pd.RangeIndex(count))
     for name in model.spec.covariates:
-        if name in BUILT_IN_COVARIATES:
+        if name in BUILT_IN_COVARIATES or (public and name == PUBLIC_COVARIATE):
             continue
         columns = [
             c for c in form_of(model).parameters.columns if covariate_of(c, model.spec) == name
@@ -95,8 +101,8 @@ def draw_covariates(rng: np.random.Generator, model: Model, count: int) -> pd.Da
         if name in columns:
             drawn[name] = rng.integers(0, 2, count)
             continue
-        levels = [column[len(name) + 1 : -1] for column in columns]
+        levels = [split_column(column, name)[1] for column in columns]
         reference = model.reference_levels.get(name, _UNNAMED_LEVEL)
-        # Twice as likely as any other level, so that a fit takes it for the reference too.
+        # Every other level is measured against the reference, so it gets a double share.
         drawn[name] = rng.choice([reference, reference, *levels], count)
     return drawn

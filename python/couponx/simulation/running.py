@@ -11,6 +11,7 @@ from couponx.simulation.behaviour import (
 )
 from couponx.simulation.cohort import Cohort, Travelers, Wallets
 from couponx.simulation.outcome import TALLY, Outcome, summarise
+from couponx.simulation.sizing import Sizes
 from couponx.support import checks, limits
 from couponx.support.arrays import Floats
 from couponx.support.errors import InputError
@@ -54,29 +55,26 @@ def simulate(
         keep_runs: Whether to return each run's totals, in `Outcome.by_run`.
         exact_subsets: Opportunity costs are approximated in wallets with more sub-wallets.
         memory: The most that tables may take, in bytes or as "4GB"; by default half of all.
+
+    Returns:
+        The means over the runs, with their spreads and Monte Carlo errors.
     """
     model = as_model(model)
     behaviour = Behaviour.of(model, sensitivity)
     days = checked_days(days)
     cohort = Cohort.of(model, wallet, traveler)
     limit = sizing.checked_exact_subsets(exact_subsets)
-    approximated = cohort.count_larger_than(limit)
+    approximated = int(
+        (Sizes.of(cohort.wallets, days).value_states > limit)[cohort.wallet_of].sum()
+    )
     if runs is None:
         runs = max(_DEFAULT_RUNS // (len(cohort) + _APPROXIMATE_COST * approximated), _FEWEST_RUNS)
     runs = checks.whole("runs", runs, 1, _MAX_RUNS)
     seed = checked_seed(seed)
     keep_runs = checks.flag("keep_runs", keep_runs)
-    threads = sizing.threads_within(
-        sizing.budget_after_runs(memory, keep_runs * runs * len(cohort)),
-        resolve_threads(threads),
-        (sizing.value_bytes(held, days) for held in cohort.wallets if held.subsets <= limit),
-        "lower exact_subsets to approximate it",
-    )
-    terms = cohort.covariates @ behaviour.covariate_weights
+    budget = sizing.budget_after_runs(memory, keep_runs * runs * len(cohort))
     with progress("Simulating") as report:
-        sums = core.simulate(
-            behaviour, cohort, terms, days, runs, seed, limit, keep_runs, threads, report
-        )
+        sums = _draw(behaviour, cohort, days, runs, seed, limit, keep_runs, budget, threads, report)
     return summarise(cohort, sums, runs, approximated)
 
 
@@ -95,6 +93,9 @@ def expect(
 
     The arguments are those of `simulate`. A wallet of more than `exact_subsets` sub-wallets is
     refused, since only `simulate` can approximate it.
+
+    Returns:
+        The exact means, and their spreads from run to run.
     """
     model = as_model(model)
     behaviour = Behaviour.of(model, sensitivity)
@@ -120,8 +121,47 @@ def expected_means(
     return moments[:, TALLY.index("trips")], moments[:, TALLY.index("discount")]
 
 
+def simulated_means(
+    behaviour: Behaviour,
+    cohort: Cohort,
+    days: int,
+    *,
+    runs: int,
+    seed: int,
+    memory: float | str | None,
+    threads: int,
+) -> tuple[Floats, Floats]:
+    """As `expected_means`, from `simulate` with its default `exact_subsets`."""
+    budget = resolve_budget(memory)
+    sums = _draw(behaviour, cohort, days, runs, seed, EXACT_SUBSETS, False, budget, threads, None)[
+        0
+    ]
+    return sums[:, TALLY.index("trips")] / runs, sums[:, TALLY.index("discount")] / runs
+
+
 def checked_days(days: object) -> int:
     return checks.whole("days", days, 0, limits.MAX_DAYS)
+
+
+def _draw(
+    behaviour: Behaviour,
+    cohort: Cohort,
+    days: int,
+    runs: int,
+    seed: int,
+    exact_subsets: int,
+    keep_runs: bool,
+    budget: float,
+    threads: int | None,
+    report: Reporter | None,
+) -> tuple[Floats, Floats, Floats]:
+    sizes = Sizes.of(cohort.wallets, days)
+    needed = sizes.value_bytes.max(initial=0, where=sizes.value_states <= exact_subsets)
+    threads = sizing.threads_within(budget, resolve_threads(threads), needed, sizing.APPROXIMATE)
+    terms = cohort.covariates @ behaviour.covariate_weights
+    return core.simulate(
+        behaviour, cohort, terms, days, runs, seed, exact_subsets, keep_runs, threads, report
+    )
 
 
 def _solve(
@@ -134,18 +174,15 @@ def _solve(
     report: Reporter | None,
 ) -> tuple[Floats, Floats, Floats]:
     limit = sizing.checked_exact_subsets(exact_subsets)
-    largest = max(wallet.subsets for wallet in cohort.wallets)
+    largest = Sizes.of(cohort.wallets, days).chain_states.max()
     if largest > limit:
-        size = f"{largest:,}" if largest < 10**15 else f"{largest:.2g}"
+        size = f"{largest:,.0f}" if largest < 10**15 else f"{largest:.2g}"
         raise InputError(
             f"a wallet has {size} sub-wallets, and exact_subsets is {limit:,}; use simulate, "
             "which approximates such wallets, or raise exact_subsets."
         )
-    threads = sizing.threads_within(
-        resolve_budget(memory),
-        resolve_threads(threads),
-        (sizing.chain_bytes(behaviour, wallet, days) for wallet in cohort.wallets),
-        "use simulate",
-    )
     terms = cohort.covariates @ behaviour.covariate_weights
+    needed = core.chain_bytes(behaviour, cohort, terms, days)
+    budget, threads = resolve_budget(memory), resolve_threads(threads)
+    threads = sizing.threads_within(budget, threads, needed, "use simulate")
     return core.expect(behaviour, cohort, terms, days, threads, report)

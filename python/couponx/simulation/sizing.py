@@ -1,62 +1,72 @@
-"""The memory that a campaign's tables take, known before they are built."""
+"""The states and the memory that a campaign's tables take. The core counts them."""
 
-from collections.abc import Iterable
+import math
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from typing import NamedTuple
 
-from couponx.domain.wallet import Wallet
-from couponx.simulation.behaviour import Behaviour
+import numpy as np
+
+from couponx._core import simulation as core
+from couponx.domain.wallet import Wallet, group_rows, scopes_of, without_messages
 from couponx.support import checks
+from couponx.support.arrays import Floats
 from couponx.support.errors import InputError
 from couponx.support.memory import resolve_budget, shown
 
-_NUMBER = 8
-_MOST_EXACT_SUBSETS = 2**30
-# Numbers for each sub-wallet of the exact outcome: three rows over the fare nodes, and two days
-# of four moments for each history.
-_NODE_ROWS = 3
-_NODES_PER_GROUP = 16
-_OTHER_NODES = 200
-_PER_HISTORY = 8
+APPROXIMATE = "lower exact_subsets to approximate it"
+
 # A run's four totals, in the core, in an array and in a table with its index.
-_PER_KEPT_RUN = 14 * _NUMBER
+_BYTES_PER_KEPT_RUN = 14 * 8
 
 
-def value_bytes(wallet: Wallet, days: int) -> int:
-    """A table for each day on which a coupon is valid, and the solver's own two."""
-    valid = max((group.days_left + 1 for group in wallet), default=0)
-    return _NUMBER * wallet.subsets * (min(days + 1, valid) + 2)
+class Sizes(NamedTuple):
+    """By wallet. With single uses, both counts of states are the number of sub-wallets."""
 
+    chain_states: Floats
+    value_states: Floats
+    value_bytes: Floats
 
-def chain_bytes(behaviour: Behaviour, wallet: Wallet, days: int) -> int:
-    histories = 1
-    if behaviour.spec.forgetting:
-        histories *= min(days, max((group.days_left + 1 for group in wallet), default=0))
-    if behaviour.logit_per_redemption:
-        histories *= min(days, sum(group.count for group in wallet))
-    nodes = _NODES_PER_GROUP * len(wallet) + _OTHER_NODES
-    per_subwallet = _NODE_ROWS * nodes + len(wallet) + _PER_HISTORY * (histories + 1)
-    return value_bytes(wallet, days) + _NUMBER * wallet.subsets * per_subwallet
+    @classmethod
+    def of(cls, wallets: Sequence[Wallet], days: int) -> "Sizes":
+        wallets = [without_messages(wallet) for wallet in wallets]
+        groups = group_rows((group for wallet in wallets for group in wallet), scopes_of(wallets))
+        return cls(*core.sizes(groups, np.array(list(map(len, wallets)), np.int64), days).T)
 
 
 def checked_exact_subsets(given: object) -> int:
-    return min(checks.whole("exact_subsets", given), _MOST_EXACT_SUBSETS)
+    return checks.whole("exact_subsets", given)
 
 
-def threads_within(budget: float, threads: int, needs: Iterable[int], remedy: str) -> int:
+def threads_within(budget: float, threads: int, needed: float, remedy: str) -> int:
     """Each thread holds one wallet's tables at a time, so large ones get fewer threads."""
-    largest = max(needs, default=0)
-    if largest > budget:
-        raise InputError(
-            f"the largest wallet's tables need {shown(largest)}, and memory allows "
-            f"{shown(budget)}; raise memory=, or {remedy}."
-        )
-    return int(min(threads, budget // max(largest, 1)))
+    if needed > budget:
+        raise _too_large(needed, f"memory allows {shown(budget)}; raise memory=, or", remedy)
+    return int(min(threads, budget // max(needed, 1)))
+
+
+@contextmanager
+def table_room(memory: float | str | None, threads: int) -> Iterator[float]:
+    """The bytes that each thread's tables may take, where the wallets are not known beforehand."""
+    room = resolve_budget(memory) / threads
+    try:
+        yield room
+    except OverflowError as error:
+        allowed = f"each thread has room for {shown(room)}; lower threads, or"
+        raise _too_large(error.args[0], allowed, APPROXIMATE) from None
 
 
 def budget_after_runs(memory: float | str | None, kept_runs: int) -> float:
-    budget = resolve_budget(memory)
-    if kept_runs * _PER_KEPT_RUN >= budget:
+    budget, needed = resolve_budget(memory), kept_runs * _BYTES_PER_KEPT_RUN
+    if needed >= budget:
         raise InputError(
-            f"keeping {kept_runs:,} runs needs {shown(kept_runs * _PER_KEPT_RUN)}, and memory "
-            f"allows {shown(budget)}; lower runs, raise memory= or leave keep_runs off."
+            f"keeping {kept_runs:,} runs needs {shown(needed)}, and memory allows "
+            f"{shown(budget)}; lower runs, raise memory= or leave keep_runs off."
         )
-    return budget - kept_runs * _PER_KEPT_RUN
+    return budget - needed
+
+
+def _too_large(needed: float, allowed: str, remedy: str) -> InputError:
+    if math.isinf(needed):
+        return InputError(f"a wallet has too many sub-wallets for any exact table; {remedy}.")
+    return InputError(f"the largest wallet's tables need {shown(needed)}, and {allowed} {remedy}.")

@@ -1,12 +1,16 @@
 """Synthetic order and coupon logs from a model."""
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from couponx._core import synthesis
-from couponx.simulation import population
+from couponx.domain.parameters import level_column
+from couponx.domain.spec import PUBLIC_COVARIATE
+from couponx.domain.wallet import GROUP_COLUMNS
+from couponx.simulation import population, sizing
 from couponx.simulation.behaviour import (
     EXACT_SUBSETS,
     Behaviour,
@@ -14,6 +18,7 @@ from couponx.simulation.behaviour import (
     as_model,
     checked_seed,
 )
+from couponx.simulation.issued_rules import Rules, Tastes, with_public_codes, with_rules
 from couponx.support import checks, limits
 from couponx.support.arrays import Floats, Ints
 from couponx.support.errors import InputError
@@ -25,12 +30,14 @@ from couponx.support.threads import resolve_threads
 _MARK = "SYNTHETIC.txt"
 _FIRST_DATE = np.datetime64("2024-01-01T00:00:00")
 _DAY = 86_400
+_VIEW_SECOND = 5 * 3_600
 _FIRST_ORDER_SECOND = 6 * 3_600
 _LAST_ORDER_SECOND = 23 * 3_600
 _ORDERS_PER_DAY = 0.1
 _BYTES_PER_ROW = 120
 _MAX_COUPON_RATE = 5.0
-_MAX_EXACT_SUBSETS = 2**20
+_UNKNOWN_CODE = -2
+_UNLISTED = "UNLISTED"
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -83,6 +90,16 @@ def synthesize(
     coupon_rate: float = 0.28,
     min_spend_share: float = 0.0,
     percent_share: float = 0.0,
+    applies_to_share: float = 0.0,
+    categories: int = 3,
+    uses_share: float = 0.0,
+    first_order_only_share: float = 0.0,
+    auto_apply_share: float = 0.0,
+    viewed_share: float = 0.0,
+    message_share: float = 0.0,
+    public_codes: int = 0,
+    stacked_share: float = 0.0,
+    unknown_code_share: float = 0.0,
     exact_subsets: int = EXACT_SUBSETS,
     seed: int = 0,
     memory: float | str | None = None,
@@ -98,7 +115,20 @@ def synthesize(
         coupon_rate: Coupons issued per traveler and day. Raise it for larger wallets.
         min_spend_share: The share of coupons with a minimum spend, 1.5 or 2 times the face value.
         percent_share: The share that take 25% or 50% off the fare, up to the face value.
+        applies_to_share: The share limited to one category. Orders then have a category.
+        categories: How many there are. Each traveler orders from up to four of them.
+        uses_share: The share with 2, 3, 5 or unlimited uses.
+        first_order_only_share: The share that are valid only until the traveler's first order.
+        auto_apply_share: The share that checkout applies by itself.
+        viewed_share: The share with a logged view, within three days of issue.
+        message_share: The share that are messages, with a face value of 0.
+        public_codes: How many codes are open to everyone, for 3 to 14 days each.
+        stacked_share: The share of redemptions that add a second coupon, or else an unlisted code.
+        unknown_code_share: The share of orders that use an unlisted code and no coupon.
         exact_subsets: Travelers with larger wallets act on approximate opportunity costs.
+
+    Returns:
+        The orders, the coupons and the travelers' true profiles.
     """
     model = as_model(model)
     behaviour = Behaviour.of(model, sensitivity)
@@ -109,31 +139,69 @@ def synthesize(
         checks.number("min_spend_share", min_spend_share, 0, 1),
         checks.number("percent_share", percent_share, 0, 1),
     )
-    exact_subsets = checks.whole("exact_subsets", exact_subsets, 1, _MAX_EXACT_SUBSETS)
+    rules = Rules(
+        applies_to_share=applies_to_share,
+        categories=categories,
+        uses_share=uses_share,
+        first_order_only_share=first_order_only_share,
+        auto_apply_share=auto_apply_share,
+        viewed_share=viewed_share,
+        message_share=message_share,
+        public_codes=public_codes,
+        stacked_share=stacked_share,
+        unknown_code_share=unknown_code_share,
+    )
+    exact_subsets = sizing.checked_exact_subsets(exact_subsets)
     seed = checked_seed(seed)
     threads = resolve_threads(threads)
 
-    _check_size(count, days, rate, memory)
-    rng = np.random.default_rng(seed)
+    _check_size(count, days, rate + rules.public_codes / days, memory)
+    # Rules have a generator of their own, so that turning one on leaves the rest as it was.
+    rng, rule_rng = np.random.default_rng(seed), np.random.default_rng([seed, 1])
     profiles = population.draw_travelers(rng, count)
-    issues = population.draw_issues(rng, count, days, rate)
+    tastes = Tastes.draw(rule_rng, rules, count)
+    issues = with_public_codes(
+        rule_rng, population.draw_issues(rng, count, days, rate), rules, days
+    )
     issues = issues.join(population.draw_conditions(rng, issues, *shares))
-    covariates = population.draw_covariates(rng, model, len(issues))
-    with progress("Drawing orders") as report:
+    issues = with_rules(rule_rng, issues, rules, tastes)
+    covariates = population.draw_covariates(rng, model, len(issues), public=rules.public_codes > 0)
+    held = _held(issues.assign(covariates=_covariate_terms(behaviour, issues, covariates)), count)
+    with progress("Drawing orders") as report, sizing.table_room(memory, threads) as room:
         drawn = synthesis.orders(
             behaviour,
             profiles.drop(columns="traveler_id").to_numpy(),
-            issues[["face_value", "min_spend", "percent", "days_left", "count"]].to_numpy(float),
-            issues["traveler"].to_numpy(),
-            issues["first_day"].to_numpy(),
-            _covariate_terms(behaviour, issues, covariates),
+            tastes.table(rules),
+            held.rename(columns={"face_value": "value"})[list(GROUP_COLUMNS)].to_numpy(float),
+            held,
+            rules.stacked_share,
+            rules.unknown_code_share,
             days,
             seed,
             exact_subsets,
+            room,
             threads,
             report,
         )
-    return SyntheticLogs(_order_table(rng, *drawn), _coupon_table(issues, covariates), profiles)
+    return SyntheticLogs(
+        _order_table(rng, rules, held, *drawn),
+        _coupon_table(issues, covariates, rules),
+        profiles.join(tastes.columns(rules)),
+    )
+
+
+def _held(issues: pd.DataFrame, travelers: int) -> pd.DataFrame:
+    """The packs that can be spent, by traveler and day, each with its first coupon's id."""
+    issues = issues.assign(first_id=issues["count"].cumsum() - issues["count"] + 1)
+    issues = issues[issues["face_value"] > 0]
+    if not (public := issues["public"]).any():
+        return issues
+    copies = (
+        issues[public]
+        .drop(columns="traveler")
+        .merge(pd.DataFrame({"traveler": range(travelers)}), "cross")
+    )
+    return pd.concat([issues[~public], copies]).sort_values(["traveler", "first_day"])
 
 
 def _check_size(travelers: int, days: int, coupon_rate: float, memory: float | str | None) -> None:
@@ -153,12 +221,15 @@ def _covariate_terms(
         "days_since_issue": -issues["first_day"],
         "days_left": issues["first_day"] + issues["days_left"],
         "face_value": issues["face_value"],
+        PUBLIC_COVARIATE: issues["public"],
     }
     for name, column in covariates.items():
         if pd.api.types.is_numeric_dtype(column):
             columns[str(name)] = column
         else:
-            columns |= {f"{name}[{level}]": column == level for level in column.unique()}
+            columns |= {
+                level_column(str(name), level): column == level for level in column.unique()
+            }
     terms = np.zeros(len(issues))
     for name, column in columns.items():
         terms += behaviour.weight(name) * column.to_numpy(float)
@@ -166,33 +237,65 @@ def _covariate_terms(
 
 
 def _order_table(
-    rng: np.random.Generator, traveler: Ints, day: Ints, fare: Floats, coupon: Ints
+    rng: np.random.Generator,
+    rules: Rules,
+    held: pd.DataFrame,
+    traveler: Ints,
+    day: Ints,
+    fare: Floats,
+    category: Ints,
+    coupon: Ints,
+    stacked: Ints,
 ) -> pd.DataFrame:
+    count = held["count"].to_numpy()
+    ids = np.repeat(held["first_id"].to_numpy() - (count.cumsum() - count), count) + np.arange(
+        count.sum()
+    )
+
+    def named(places: Ints) -> "pd.Series[Any]":
+        found = pd.Series(pd.arrays.IntegerArray(np.append(ids, [0, 0])[places], places < 0))
+        if not rules.stacked_share and not rules.unknown_code_share:
+            return found
+        return found.astype("string").mask(places == _UNKNOWN_CODE, _UNLISTED)
+
     second = rng.integers(_FIRST_ORDER_SECOND, _LAST_ORDER_SECOND, len(day))
-    return pd.DataFrame(
+    orders = pd.DataFrame(
         {
             "order_id": np.arange(1, len(day) + 1),
             "traveler_id": traveler + 1,
             "end_time": _FIRST_DATE + (day * _DAY + second),
             "fare": fare,
-            "coupon_id": pd.arrays.IntegerArray(coupon + 1, coupon < 0),
+            "coupon_id": named(coupon),
         },
         copy=False,
     )
+    if rules.stacked_share:
+        orders["coupon_id"] += (";" + named(stacked)).fillna("")
+    if rules.labels:
+        orders["category"] = np.array(rules.labels, dtype=object)[category]
+    return orders
 
 
-def _coupon_table(issues: pd.DataFrame, covariates: pd.DataFrame) -> pd.DataFrame:
+def _coupon_table(issues: pd.DataFrame, covariates: pd.DataFrame, rules: Rules) -> pd.DataFrame:
     start = _FIRST_DATE + issues["first_day"].to_numpy() * _DAY
+    owner = issues["traveler"] + 1
+    if rules.public_codes:
+        owner = owner.astype("Int64").mask(issues["public"])
+    viewed = issues["viewed_on"].replace(np.inf, np.nan).to_numpy() * _DAY
+    ruled = issues.assign(
+        applies_to=np.array([None, *rules.labels])[issues["scope"]],
+        viewed_time=_FIRST_DATE + viewed.astype("timedelta64[s]") + _VIEW_SECOND,
+    )
     packs = pd.DataFrame(
         {
-            "traveler_id": issues["traveler"] + 1,
+            "traveler_id": owner,
             "face_value": issues["face_value"],
             "start_time": start,
             "expire_time": start + ((issues["days_left"].to_numpy() + 1) * _DAY - 1),
             "min_spend": issues["min_spend"],
             "percent": issues["percent"],
         }
-    )
+    ).join(ruled[rules.columns])
     for name in covariates:
         if name in (*packs, "coupon_id"):
             raise InputError(

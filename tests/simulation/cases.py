@@ -1,16 +1,20 @@
-"""Models, wallets and travelers that the campaign tests share."""
+"""Models, wallets, travelers and checks that the campaign tests share."""
 
 import itertools
+import math
 
 import numpy as np
+import pytest
 
 import couponx as cx
+from tests.reference.outcome import outcome
 
 PAPER_WALLET = cx.Wallet(
     cx.Coupon(*group, seen=True) for group in [(10, 30, 2), (10, 15, 1), (5, 20, 1), (20, 5, 1)]
 )
 TRAVELER = cx.Traveler(0.2, 3.15, 0.75)
 MOVING = ("days_since_issue", "days_left", "face_value", "past_redemptions")
+MEANS = ("trips", "redeemed_value", "discount", "promotional_effect")
 _PARAMS = {
     "aware_intercept": -0.5,
     "aware_seen": 1.5,
@@ -73,3 +77,20 @@ def random_case(seed, counts, longest):
         )
     profile = rng.uniform([0.1, 2.5, 0.3], [0.7, 3.5, 1])
     return cx.Wallet(coupons), cx.Traveler(*profile, covariates={"past_redemptions": 2})
+
+
+def assert_matches_reference(model, wallet, traveler, sensitivity, days, rel=1e-5):
+    found = cx.expect(model, wallet, traveler, sensitivity=sensitivity, days=days)
+    means, spreads = outcome(wallet, traveler, model.spec, dict(model.params), sensitivity, days)
+    for name in ("trips", "redeemed_value", "discount"):
+        assert getattr(found, name) == pytest.approx(means[name], rel=rel)
+        assert getattr(found, f"{name}_sd") == pytest.approx(spreads[name], rel=rel, abs=1e-4)
+    assert found.redemptions == pytest.approx(means["redemptions"], rel=rel)
+    coupons = sum(g.count * g.uses for g in wallet if g.value and g.uses < math.inf)
+    assert found.expired_share == pytest.approx(means["expired"] / coupons, abs=rel)
+
+
+def assert_agree(drawn, exact):
+    for name in MEANS:
+        error = getattr(drawn, f"{name}_error")
+        assert getattr(drawn, name) == pytest.approx(getattr(exact, name), abs=4.5 * error + 1e-9)

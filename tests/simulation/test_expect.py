@@ -8,28 +8,17 @@ import pytest
 
 import couponx as cx
 from tests.reference.model import value
-from tests.reference.outcome import outcome
 from tests.simulation.cases import (
     ATTENTION_SPECS,
     PAPER_SPECS,
     PAPER_WALLET,
     TRAVELER,
+    assert_matches_reference,
     model_of,
     random_case,
 )
 
 DATA = Path(__file__).parents[1]
-
-
-def assert_matches_reference(model, wallet, traveler, sensitivity, days, rel=1e-5):
-    found = cx.expect(model, wallet, traveler, sensitivity=sensitivity, days=days)
-    means, spreads = outcome(wallet, traveler, model.spec, dict(model.params), sensitivity, days)
-    for name in ("trips", "redeemed_value", "discount"):
-        assert getattr(found, name) == pytest.approx(means[name], rel=rel)
-        assert getattr(found, f"{name}_sd") == pytest.approx(spreads[name], rel=rel, abs=1e-4)
-    assert found.redemptions == pytest.approx(means["redemptions"], rel=rel)
-    coupons = sum(group.count for group in wallet)
-    assert found.expired_share == pytest.approx(means["expired"] / coupons, abs=rel)
 
 
 @pytest.mark.parametrize("case", json.loads((DATA / "expected.json").read_text())["outcome"])

@@ -8,15 +8,15 @@ from scipy import stats
 
 import couponx as cx
 from couponx._core import machine
-from tests.simulation.cases import PAPER_WALLET, SPECS, TRAVELER, model_of, random_case
-
-MEANS = ("trips", "redeemed_value", "discount", "promotional_effect")
-
-
-def assert_agree(drawn, exact):
-    for name in MEANS:
-        error = getattr(drawn, f"{name}_error")
-        assert getattr(drawn, name) == pytest.approx(getattr(exact, name), abs=4.5 * error + 1e-9)
+from tests.simulation.cases import (
+    MEANS,
+    PAPER_WALLET,
+    SPECS,
+    TRAVELER,
+    assert_agree,
+    model_of,
+    random_case,
+)
 
 
 def paper_run(**options):

@@ -60,7 +60,7 @@ class Sensitivity:
                 f"traveler; 95% from {low:.3g} to {high:.3g})",
                 f"From {counted(len(self.travelers), 'traveler')} over {counted(self.days, 'day')}"
                 f", with {counted(self.trips, 'trip')}.",
-                "It is causal only if rates are steady and coupons are not timed with coming trips.",
+                "It is causal only if rates are steady and coupons are not timed with trips.",
                 f"Placebo check {verdict} (p = {self.placebo_p_value:.2g}):",
                 *aligned([[f"  {name}", f"z = {z:5.2f}"] for name, z in self.placebo.items()]),
                 *(

@@ -31,7 +31,7 @@ _PARTICULARS = re.compile(r"'.*?'|[\d,]+")
 
 @dataclass(frozen=True)
 class Verdict:
-    """A digest of the parsed panel and of every decision, or else the kind of the reader's error."""
+    """A digest of the parsed panel and of every decision, or else the kind of error."""
 
     kind: str
     error: str = field(default="", compare=False)

@@ -82,7 +82,7 @@ def load(
     if "traveler_id" in table.columns:
         keys = keys_of(ids(table.columns["traveler_id"]))
     if role != "coupons":
-        # A coupon or an offer without a traveler is everyone's. Other such rows are dealt out evenly.
+        # A coupon without a traveler goes to every shard. Other such rows are dealt out evenly.
         nobodys = keys == NO_TRAVELER
         keys[nobodys] = pd.util.hash_array(table.rows[nobodys] + 1)
     return Held([Rows(table, keys)])

@@ -159,6 +159,7 @@ py::dict replay_logs(py::dict orders, py::dict coupons, Index horizon, Index max
   replayed["opened"] = to_array(std::move(result.opened)).attr("view")("bool");
   replayed["claimed"] = to_array(std::move(result.claimed));
   replayed["seen_at"] = to_array(std::move(result.seen_at));
+  replayed["offered_at"] = to_array(std::move(result.offered_at));
   Gatherer gatherer(result.blocks);
   replayed["group_count"] = gatherer.add(&RecordBlock::group_count);
   replayed["chosen"] = gatherer.add(&RecordBlock::chosen);

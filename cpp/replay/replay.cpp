@@ -207,6 +207,9 @@ class Replayer {
       const auto end =
           std::find_if(begin + 1, held_.end(), [&](Index c) { return group_of(c, day) != group; });
       if (std::find(begin, end, spent) != end) chosen = groups;
+      if (eligible(*begin, order)) {
+        std::for_each(begin, end, [&](Index c) { result_.offered_at[c] = order; });
+      }
       block_.groups.push_back(summarise({begin, end}, order));
       begin = end;
     }
@@ -259,7 +262,9 @@ Replay replay(const OrderLog& orders, const CouponLog& coupons, const ReplaySett
   const Index blocks = (travelers + kTravelersPerBlock - 1) / kTravelersPerBlock;
   Replay result{std::vector(orders.instant.size(), Verdict::kNotWanted),
                 std::vector<std::uint8_t>(orders.instant.size()),
-                std::vector(orders.claims.size(), kNone), std::vector(coupons.code.size(), kNone),
+                std::vector(orders.claims.size(), kNone),
+                std::vector(coupons.code.size(), kNone),
+                std::vector(coupons.code.size(), kNone),
                 std::vector<RecordBlock>(blocks)};
   workers.run(blocks, [&](Index block, int) {
     Replayer replayer(orders, coupons, settings, result, result.blocks[block]);

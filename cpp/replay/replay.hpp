@@ -100,7 +100,8 @@ struct Replay {
   std::vector<Verdict> verdict;      // per order
   std::vector<std::uint8_t> opened;  // per order: whether the traveler opened the wallet
   std::vector<Index> claimed;        // per claim: the coupon that it spent, or -1
-  std::vector<Index> seen_at;  // per coupon: the first opening order that found it held, or -1
+  std::vector<Index> seen_at;     // per coupon: the first opening order that found it held, or -1
+  std::vector<Index> offered_at;  // per coupon: the last record that could have used it, or -1
   std::vector<RecordBlock> blocks;
 };
 

@@ -1,15 +1,18 @@
 """Small synthetic logs, and ways to compare what becomes of them."""
 
 import random
+from dataclasses import dataclass, replace
 from datetime import datetime, timedelta
 from itertools import pairwise
 
 import numpy as np
 import pandas as pd
 
-from couponx.logs.building import build_records
+from couponx.logs.building import build_records, replay_parts
+from couponx.logs.stages import sort_parts
 from couponx.logs.tables import read_logs
 from couponx.reading.options import LogOptions
+from couponx.support.parts import Parts
 
 # Template: face value, minimum spend, percent.
 TEMPLATES = {11: (5.0, 0.0, 100.0), 12: (7.5, 20.0, 100.0), 13: (1250.5, 0.0, 20.0)}
@@ -65,6 +68,34 @@ def frames(seed=0, **settings):
 def build(orders, coupons, travelers=None, threads=1, **keywords):
     options = LogOptions(**keywords)
     return build_records(read_logs(orders, coupons, travelers, options), options, threads=threads)
+
+
+@dataclass
+class Listed(Parts):
+    values: list
+
+    def gather(self, function):
+        return list(map(function, self.values))
+
+    def map(self, function):
+        return Listed(self.gather(function))
+
+
+def build_in_parts(orders, coupons, cuts=(0, 9, 60, 10**6, 10**7), **keywords):
+    """The records of each range of numeric traveler ids, and the whole report."""
+    options = LogOptions(**keywords)
+    logs = read_logs(orders, coupons, None, options)
+
+    def part(low, high):
+        orders, coupons = (
+            replace(t, frame=t.frame[t.frame.traveler_id.fillna(0).between(low, high - 1)])
+            for t in logs.tables
+        )
+        return replace(logs, orders=orders, coupons=coupons)
+
+    parts = Listed([part(*bounds) for bounds in pairwise(cuts)])
+    built, report = replay_parts(*sort_parts(parts, options, 1), options, 1)
+    return [records for records, _ in built.values], report
 
 
 def listed(records):

@@ -2,7 +2,6 @@
 
 import math
 import pickle
-from dataclasses import replace
 from datetime import timedelta
 
 import numpy as np
@@ -10,17 +9,11 @@ import pandas as pd
 import pytest
 
 from couponx import InputError
-from couponx.logs.building import Shared, build_shard
-from couponx.logs.profiles import Histories, Pool, Span
-from couponx.logs.report import Report
-from couponx.logs.screening import screen
-from couponx.logs.sorted_logs import sort_logs
-from couponx.logs.tables import read_logs
-from couponx.reading.options import LogOptions
 from couponx.support import limits
 from tests.logs.samples import (
     assert_same_choices,
     build,
+    build_in_parts,
     build_rows,
     coupon,
     frames,
@@ -86,26 +79,11 @@ def test_threads_do_not_change_the_records(threads):
     assert_same_choices(build(*tables, threads=threads), build(*tables))
 
 
-def test_shards_that_share_their_sums_give_the_whole():
-    options, tables = LogOptions(), frames(3)
-    logs = read_logs(*tables.values())
-
-    def stages(low, high):
-        orders, coupons = (
-            replace(t, frame=t.frame[t.frame.traveler_id.between(low, high)]) for t in logs.tables
-        )
-        shard = sort_logs(replace(logs, orders=orders, coupons=coupons), threads=1)
-        screened = screen(shard, options)
-        return shard, screened, Histories.of(shard, screened.is_trip)
-
-    shards = [stages(0, 9), stages(10, 99), stages(100, 100)]
-    span = Span.merge(histories.span for *_, histories in shards)
-    shared = Shared(span, sum((histories.pool(span) for *_, histories in shards), Pool()), {})
-    parts, reports = zip(
-        *(build_shard(*s, shared, options, threads=1) for s in shards), strict=True
-    )
-    whole, report = build(**tables)
-    assert Report.merge(reports) == report
+def test_parts_give_the_whole():
+    tables = frames(3)
+    parts, report = build_in_parts(**tables)
+    whole, expected = build(**tables)
+    assert report == expected
     assert [record for part in parts for record in listed(part)] == listed(whole)
     np.testing.assert_allclose(np.vstack([p.travelers for p in parts]), whole.travelers, rtol=1e-13)
 
@@ -143,7 +121,17 @@ def test_an_order_without_an_end_happens_at_its_start():
 
 
 @pytest.mark.parametrize(
-    "never", [None, "9999-12-31", "9999-12-31 23:59:59", "2099-12-31", "infinity", "0000-00-00"]
+    "never",
+    [
+        None,
+        "9999-12-31",
+        "9999-12-31 23:59:59",
+        "2099-12-31",
+        "2050-01-01 23:59",
+        "2037-12-31",
+        "infinity",
+        "0000-00-00",
+    ],
 )
 def test_no_expiry_keeps_the_horizon(never):
     coupons = [coupon("c", expire_time=never), coupon("d", expire_time="2024-03-10")]
@@ -184,7 +172,6 @@ def test_take_keeps_each_record_with_its_groups():
     [
         ([coupon("c")] * 1001, "'ann' holds more than 1,000 coupons on 2024-03-02"),
         ([coupon("c", 5)] * 100_001, "'ann' has more than 100,000 coupons"),
-        ([coupon("c", expire_time="2050-01-01")], "row 0: .*2050-01-01.* 3,660 days"),
         ([coupon("c" * 1001)], "row 0: coupon_id .* 1,000 characters"),
     ],
 )

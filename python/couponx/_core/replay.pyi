@@ -28,6 +28,7 @@ class Replayed(TypedDict):
     opened: Flags
     claimed: Ints
     seen_at: Ints
+    offered_at: Ints
     group_count: Ints
     chosen: Ints
     members: Ints

@@ -40,6 +40,23 @@ def add_log_arguments(parser: argparse.ArgumentParser) -> None:
         "--decimal", metavar="MARK", help="the decimal mark, . or , where the file does not show it"
     )
     add("--encoding", metavar="NAME", help="the encoding of text files, such as gbk")
+    add(
+        "--campaigns",
+        metavar="FILE",
+        help="a table of the terms that each campaign's coupons share",
+    )
+    add(
+        "--status",
+        action="append",
+        metavar="VALUE",
+        help="a status of the orders that count; repeatable",
+    )
+    for flag, meaning in (
+        ("--auto-apply", "whether checkout applies every coupon by itself"),
+        ("--line-items", "whether the amounts on the rows of one order add up to it"),
+    ):
+        add(flag, action=argparse.BooleanOptionalAction, help=meaning)
+    add("--match-case", action="store_true", help="keep apart ids that differ only by letter case")
     add("--threads", type=int, metavar="N", help="the number of threads (default: all allowed)")
 
 
@@ -54,6 +71,11 @@ def log_keywords(args: argparse.Namespace) -> LogKeywords:
         dayfirst=args.dayfirst,
         decimal=args.decimal,
         encoding=args.encoding,
+        campaigns=args.campaigns,
+        auto_apply=args.auto_apply,
+        statuses=args.status,
+        line_items=args.line_items,
+        match_case=args.match_case,
     )
 
 

@@ -2,22 +2,23 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
-from typing import Any
+from itertools import groupby
+from operator import attrgetter
 
 import numpy as np
 import pyarrow as pa
 from numpy.typing import NDArray
 
 from couponx._core import replay as core
-from couponx.logs.covariates import PREFIX
+from couponx.logs.examples import examples_of
 from couponx.logs.labels import label_order
-from couponx.logs.report import MAX_EXAMPLES, Report
+from couponx.logs.report import Report
 from couponx.logs.screening import UNKNOWN, Screened, repeated_order_ids
-from couponx.logs.sorted_logs import SortedLogs, micros, starts
-from couponx.logs.tables import LABEL, Logs, LogTable
+from couponx.logs.sorted_logs import SortedLogs, starts
+from couponx.logs.typed import Logs
+from couponx.logs.unread import unread
 from couponx.reading.names import listed, positions_of
 from couponx.reading.times import UNIX
-from couponx.reading.zones import as_datetimes
 from couponx.support.arrays import Flags, Ints
 
 
@@ -50,18 +51,27 @@ def account(
     remaining = np.ones(len(verdict), dtype=np.bool_)
     for reason, applies in reasons.items():
         rows = logs.orders.position[applies & remaining]
-        report = report.leaving_out(reason, len(rows), _examples(logs.logs.orders, rows, logs))
+        report = report.leaving_out(
+            reason, len(rows), examples_of(logs.logs.orders, rows, logs.logs.zone)
+        )
         remaining &= ~applies
-    return _with_notes(report, logs, remaining & (np.diff(screened.first_claim) > 1))
+    return _with_notes(
+        report, logs, remaining & (np.diff(screened.first_claim) > 1), screened.recased
+    )
 
 
-def _with_notes(report: Report, logs: SortedLogs, stacked: Flags) -> Report:
+def _with_notes(report: Report, logs: SortedLogs, stacked: Flags, recased: Ints) -> Report:
     orders, coupons, tables = logs.orders, logs.coupons, logs.logs
-    for note, marked in (("repeated_order_id", repeated_order_ids(logs)), ("stacked", stacked)):
+    for note, marked in (
+        ("repeated_order_id", repeated_order_ids(logs)),
+        ("stacked", stacked),
+        ("coupon_case", recased),
+    ):
         rows = orders.position[marked]
-        report = report.noting(note, len(rows), _examples(tables.orders, rows, logs))
-    never = np.isnat(tables.coupons.frame["expire_time"].to_numpy())
-    counted = ~coupons.public
+        report = report.noting(note, len(rows), examples_of(tables.orders, rows, tables.zone))
+    frame, counted = tables.coupons.frame, ~coupons.public
+    undated = np.isnat(frame["expire_time"].to_numpy())
+    never = undated & frame["valid_days"].isna().to_numpy() if "valid_days" in frame else undated
     for note, marked in (
         ("expires_before_start", (coupons.expiry < coupons.start) & ~coupons.first_order_only),
         ("public_code", coupons.public),
@@ -72,8 +82,8 @@ def _with_notes(report: Report, logs: SortedLogs, stacked: Flags) -> Report:
         rows = coupons.position[marked & counted]
         if tables.counts_public:
             rows = np.append(rows, np.unique(coupons.position[marked & coupons.public]))
-        report = report.noting(note, len(rows), _examples(tables.coupons, rows, logs))
-    dated = ~never & (tables.counts_public | tables.coupons.frame["traveler_id"].notna().to_numpy())
+        report = report.noting(note, len(rows), examples_of(tables.coupons, rows, tables.zone))
+    dated = ~undated & (tables.counts_public | frame["traveler_id"].notna().to_numpy())
     report = report.noting("order_dates_only", logs.dates_only.orders * report.orders)
     report = report.noting("expiry_dates_only", logs.dates_only.expiries * int(dated.sum()))
     if None in {**tables.orders.zones, **tables.coupons.zones}.values():
@@ -82,18 +92,21 @@ def _with_notes(report: Report, logs: SortedLogs, stacked: Flags) -> Report:
     return report
 
 
-def with_column_notes(report: Report, logs: Logs) -> Report:
-    """Shows which columns were taken by a common name and which were passed over."""
+def reading_notes(logs: Logs) -> Report:
+    """Shows what was inferred, which columns were taken by a common name, and which passed over."""
+    report = Report(0, 0)
     for table in logs.tables:
         renamed = {
             f"{theirs!r} as": ours
             for theirs, ours in table.read_as.items()
             if not positions_of([ours], [theirs])
         }
-        unread = [name for name in table.header if name.strip() not in ("", *table.read_as)]
-        place = {"place": table.origin.label}
+        place, passed = {"place": table.origin.label}, unread(table)
         report = report.noting("renamed_column", len(renamed), [place | renamed])
-        report = report.noting("unread_column", len(unread), [place | {"named": listed(unread)}])
+        report = report.noting("unread_column", len(passed), [place | {"named": listed(passed)}])
+        for note, inferred in groupby(sorted(table.inferred), key=attrgetter("note")):
+            details = [inference.detail for inference in inferred]
+            report = report.noting(note, len(details), [place | {"": " | ".join(details)}])
     return report
 
 
@@ -106,16 +119,3 @@ def merged_by_traveler(reports: Sequence[Report]) -> Report:
         travelers = pa.array([row.get("traveler_id", "") for row in rows], pa.large_string())
         examples[name] = tuple(rows[position] for position in label_order(travelers))
     return replace(merged, examples=examples) if examples else merged
-
-
-def _examples(table: LogTable, positions: Ints, logs: SortedLogs) -> list[dict[str, Any]]:
-    if not len(positions):
-        return []
-    rows = table.frame.iloc[positions[:MAX_EXAMPLES]]
-    shown: dict[str, list[Any]] = {"place": [table.origin.place(row) for row in rows["row"]]}
-    for name in rows.columns.drop("row"):
-        if rows[name].dtype.kind == "M":
-            shown[name] = list(as_datetimes(micros(rows[name]), logs.logs.zone))
-        elif not name.startswith((PREFIX, LABEL)):
-            shown[name] = list(rows[name])
-    return [dict(zip(shown, values, strict=True)) for values in zip(*shown.values(), strict=True)]

@@ -8,10 +8,11 @@ import numpy as np
 import pandas as pd
 
 from couponx._core import replay as core
-from couponx.logs.accounting import account, merged_by_traveler, with_column_notes
+from couponx.logs.accounting import account, merged_by_traveler, reading_notes
 from couponx.logs.covariates import Levels, covariates_of, encoded
+from couponx.logs.hints import Evidence
 from couponx.logs.labels import positions_in
-from couponx.logs.profiles import Histories, Span
+from couponx.logs.profiles import Histories
 from couponx.logs.records import Records
 from couponx.logs.replay import replay_orders
 from couponx.logs.report import Report
@@ -24,15 +25,11 @@ from couponx.reading.zones import as_datetimes
 from couponx.support import limits
 from couponx.support.arrays import Flags, Ints
 from couponx.support.concurrency import both
-from couponx.support.errors import InputError
 from couponx.support.parts import Parts, Whole
 from couponx.support.threads import resolve_threads
 
 if TYPE_CHECKING:
     from couponx._core.replay import Replayed
-
-
-__all__ = ["Shared", "build_records", "build_shard", "replay_parts"]
 
 
 def build_records(
@@ -53,34 +50,23 @@ def replay_parts(
     """
     built = parts.map(partial(_built, shared, options, threads))
     report = merged_by_traveler(built.gather(itemgetter(1)))
-    report.require_matching_logs()
-    report = Report.merge([report, parts.gather(_column_notes)[0]])
+    evidence = Evidence.merge(built.gather(itemgetter(2)))
+    notes = [parts.gather(_reading_notes)[0], evidence.notes(report, shared.logged)]
+    report = Report.merge([report, *notes])
+    report.require_matching_logs(evidence.unlisted_codes(report).total())
     if options.strict:
         report.require_no_faults()
-    return built, report
+    return built.map(itemgetter(0, 1)), report
+
+
+def _reading_notes(part: Sorted) -> Report:
+    return reading_notes(part.logs.logs)
 
 
 def _built(
     shared: Shared, options: LogOptions, threads: int, part: Sorted
-) -> tuple[Records, Report]:
-    return build_shard(part.logs, part.screened, part.histories, shared, options, threads=threads)
-
-
-def _column_notes(part: Sorted) -> Report:
-    return with_column_notes(Report(0, 0), part.logs.logs)
-
-
-def build_shard(
-    logs: SortedLogs,
-    screened: Screened,
-    histories: Histories,
-    shared: Shared,
-    options: LogOptions,
-    *,
-    threads: int,
-) -> tuple[Records, Report]:
-    """The records of some travelers. The caller judges the merged report."""
-    _require_expiries_in_reach(logs, shared.span)
+) -> tuple[Records, Report, Evidence]:
+    logs, screened, histories = part.logs, part.screened, part.histories
     orders = logs.orders
     listed = traveler_rows(logs)
     travelers = profiles(logs, histories, shared, options)
@@ -107,7 +93,13 @@ def build_shard(
         )
         return records.take(np.flatnonzero(~unlisted[kept])) if unlisted[kept].any() else records
 
-    return both(assemble, lambda: account(logs, screened, replayed["verdict"], unlisted), threads)
+    def review() -> tuple[Report, Evidence]:
+        report = account(logs, screened, replayed["verdict"], unlisted)
+        evidence = Evidence.of(logs, screened, replayed, shared.span)
+        return Report.merge([part.set_aside, report]), evidence
+
+    records, reviewed = both(assemble, review, threads)
+    return records, *reviewed
 
 
 def traveler_rows(logs: SortedLogs) -> Ints:
@@ -156,18 +148,6 @@ def _category_shares(
     return pd.DataFrame({"traveler": row, "category": category, "share": share})
 
 
-def _require_expiries_in_reach(logs: SortedLogs, span: Span) -> None:
-    coupons, table = logs.coupons, logs.logs.coupons
-    reach = np.maximum(coupons.start_day, span.first_day) + limits.MAX_DAYS_LEFT
-    for far in np.flatnonzero((coupons.last_day > reach) & (coupons.last_day != core.NEVER))[:1]:
-        place = table.origin.place(int(table.frame["row"].iloc[coupons.position[far]]))
-        raise InputError(
-            f"{place}: the coupon lasts until {np.datetime64(int(coupons.last_day[far]), 'D')}, "
-            f"past the limit of {limits.MAX_DAYS_LEFT:,} days to expiry. For a coupon that never "
-            "expires, leave expire_time empty or write 9999-12-31."
-        )
-
-
 def _orders(
     logs: SortedLogs, screened: Screened, kept: Ints, traveler: Ints, chosen: Ints
 ) -> pd.DataFrame:
@@ -196,7 +176,7 @@ def _orders(
 def group_table(replayed: "Replayed", log_fare_mean: np.ndarray) -> pd.DataFrame:
     groups = replayed["groups"]
     face_value = groups["value"]
-    if (uncapped := (face_value == limits.MAX_AMOUNT) & (groups["percent"] < 100)).any():
+    if (uncapped := face_value == limits.MAX_AMOUNT).any():
         median_fare = np.repeat(np.exp(log_fare_mean), replayed["group_count"])
         discount = np.clip(
             median_fare * groups["percent"] / 100, limits.MIN_AMOUNT, limits.MAX_AMOUNT

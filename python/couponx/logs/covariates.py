@@ -38,10 +38,10 @@ def read_covariates(table: Table, options: LogOptions) -> dict[str, object]:
 
 
 def require_each_once(
-    options: LogOptions, frames: Mapping[str, pd.DataFrame], headers: Sequence[str]
+    options: LogOptions, frames: Sequence[tuple[str, pd.DataFrame]], headers: Sequence[str]
 ) -> None:
     for name in column_names(options):
-        holders = [label for label, frame in frames.items() if PREFIX + name in frame]
+        holders = [label for label, frame in frames if PREFIX + name in frame]
         if not holders and name != PUBLIC_COVARIATE:
             raise InputError(
                 f"the covariate {name!r} is not a column of the logs."

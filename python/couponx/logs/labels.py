@@ -8,7 +8,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from couponx._core import replay as core
-from couponx.reading.table import is_text, matches
+from couponx.reading.table import flags, is_text, matches
 from couponx.support.arrays import Ints
 
 Labels: TypeAlias = pa.Array | pa.ChunkedArray
@@ -37,6 +37,18 @@ def positions_in(labels: Labels, distinct: Labels) -> Ints:
     """Where each label stands among the distinct ones, or -1."""
     codes = label_codes([distinct, labels])[0][len(distinct) :]
     return np.where(codes < len(distinct), codes, -1)
+
+
+def paired_codes(first: Sequence[Labels], second: Sequence[Labels]) -> tuple[Ints, Ints]:
+    """Codes for the rows of two tables of labels, equal where every column is. Null is a label."""
+    size = len(first[0])
+    codes = np.zeros(size + len(second[0]), dtype=np.int64)
+    for pair in zip(first, second, strict=True):
+        known, distinct = label_codes([labels.drop_null() for labels in pair])
+        column = np.full(len(codes), len(distinct))
+        column[np.concatenate([flags(labels.is_valid()) for labels in pair])] = known
+        codes = core.number_codes(codes * (len(distinct) + 1) + column)[0]
+    return codes[:size], codes[size:]
 
 
 def label_order(labels: Labels) -> Ints:

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from couponx.logs.sorted_logs import SortedLogs, repeats
-from couponx.logs.tables import PROFILE_RANGES
+from couponx.logs.travelers import PROFILE_RANGES
 from couponx.support.arrays import Flags, Floats, Ints
 
 # How much of the pool each traveler's own history is blended with.
@@ -23,6 +23,10 @@ class Span:
 
     first_day: int
     last_day: int
+
+    @staticmethod
+    def of(days: Ints) -> "Span":
+        return Span(int(days.min(initial=_NO_DAY)), int(days.max(initial=-_NO_DAY)))
 
     @staticmethod
     def merge(spans: Iterable["Span"]) -> "Span":
@@ -80,21 +84,20 @@ class Histories:
     visits: Ints
 
     @classmethod
-    def of(cls, logs: SortedLogs, is_trip: Flags, placed: Flags | None = None) -> "Histories":
+    def of(cls, logs: SortedLogs, is_trip: Flags, placed: Flags) -> "Histories":
         size = len(logs.traveler_ids)
         traveler, day = logs.orders.traveler[is_trip], logs.orders.day[is_trip]
         log_fare = np.log(logs.orders.fare[is_trip])
         first_day = np.full(size, _NO_DAY)
         # Someone who ordered before the period is observed from its first day.
-        known = is_trip if placed is None else placed
-        np.minimum.at(first_day, logs.orders.traveler[known], logs.orders.day[known])
+        np.minimum.at(first_day, logs.orders.traveler[placed], logs.orders.day[placed])
         np.minimum.at(first_day, logs.coupons.traveler, logs.coupons.start_day)
         orders = np.bincount(traveler, minlength=size)
         mean = np.bincount(traveler, log_fare, size) / np.maximum(orders, 1)
         category = logs.orders.category[is_trip if logs.categories else []]
         named = np.flatnonzero(category >= 0)
         return cls(
-            Span(int(day.min(initial=_NO_DAY)), int(day.max(initial=-_NO_DAY))),
+            Span.of(day),
             first_day,
             np.bincount(traveler[~repeats(traveler, day)], minlength=size),
             orders,
@@ -123,12 +126,9 @@ class Histories:
         self, traveler: Ints, category: Ints, pool: Pool, *, shrink: bool
     ) -> Floats:
         """The chance that a trip of each traveler is in the category beside them."""
-        pair = traveler * len(self.categories) + category
-        own = np.searchsorted(self.visits, pair, "right") - np.searchsorted(self.visits, pair)
-        pooled = np.array([pool.categories.get(label, 0) for label in self.categories])
-        orders = self.orders[traveler]
-        prior = np.where(shrink | (orders == 0), _PRIOR_ORDERS, 0)
-        return np.asarray((own + prior * pooled[category] / max(pool.orders, 1)) / (orders + prior))
+        counts = np.array([pool.categories.get(label, 0) for label in self.categories])
+        pooled = counts / max(pool.orders, 1)
+        return shrunk_shares(self.visits, self.orders, pooled, traveler, category, shrink=shrink)
 
     def profiles(self, span: Span, pool: Pool, *, shrink: bool) -> pd.DataFrame:
         """A row for each traveler. One who has no order always takes the pool's fares."""
@@ -145,3 +145,13 @@ class Histories:
             "log_fare_sd": np.sqrt((self.squares + orders * pooled_variance) / degrees),
         }
         return pd.DataFrame({n: np.clip(estimates[n], *PROFILE_RANGES[n]) for n in estimates})
+
+
+def shrunk_shares(
+    visits: Ints, orders: Ints, pooled: Floats, traveler: Ints, category: Ints, *, shrink: bool
+) -> Floats:
+    """`visits` and `orders` are as in `Histories`. `pooled` is each category's share of orders."""
+    pair = traveler * len(pooled) + category
+    own = np.searchsorted(visits, pair, "right") - np.searchsorted(visits, pair)
+    prior = np.where(shrink | (orders[traveler] == 0), _PRIOR_ORDERS, 0)
+    return np.asarray((own + prior * pooled[category]) / (orders[traveler] + prior))

@@ -83,7 +83,10 @@ class Report:
     def warn(self) -> None:
         """Gives one DataWarning if the logs had faults."""
         if faults := self._faults():
-            lines = [f"{count:,} {name} ({_rule(name).meaning})" for name, count in faults.items()]
+            details = {name: self._first_example(name) * _rule(name).doubt for name in faults}
+            lines = [
+                f"{n:,} {name} ({details[name]}{_rule(name).meaning})" for name, n in faults.items()
+            ]
             warn(
                 f"the logs have faults: {'; '.join(lines)}. "
                 "See choices.report or `couponx check` for example rows.",
@@ -94,8 +97,12 @@ class Report:
     @property
     def warnings(self) -> tuple[str, ...]:
         """A sentence for each note that may bias the estimates, which a fit repeats."""
-        doubts = (name for name in self.notes if _rule(name).doubt)
-        return tuple(f"{self._first_example(name)}{_rule(name).meaning}." for name in doubts)
+        return tuple(
+            f"{_shown(row)}: {_rule(name).meaning}."
+            for name in self.notes
+            for row in self.examples.get(name, ())
+            if _rule(name).doubt
+        )
 
     def require_records(self) -> None:
         """Stops if no order is of use. Automatic coupons give no record, but serve fit_market."""
@@ -115,9 +122,13 @@ class Report:
                 "Correct the logs, or turn strict off to have such rows counted in the report."
             )
 
-    def require_matching_logs(self) -> None:
-        """Stops if so many redemptions match no coupon that the tables must disagree."""
+    def require_matching_logs(self, unlisted: int = 0) -> None:
+        """Stops if so many redemptions match no coupon that the tables must disagree.
+
+        `unlisted` of them are known to use public codes that the coupon table lacks.
+        """
         counts = {name: self.left_out.get(name, 0) for name in MISMATCH_CAUSES}
+        counts["unknown_coupon"] -= unlisted
         unmatched = sum(counts.values())
         if unmatched >= _MISMATCH_COUNT and unmatched > _MISMATCH_SHARE * self.redemptions:
             name = max(counts, key=counts.__getitem__)
@@ -125,6 +136,7 @@ class Report:
                 f"{unmatched:,} of {self.redemptions:,} redemptions match no coupon in the wallet, "
                 f"mostly as {name}. {MISMATCH_CAUSES[name]} For example, "
                 f"{self._first_example(name)}{_rule(name).meaning}."
+                + "".join(f" Also, {doubt}" for doubt in self.warnings)
             )
 
     def to_frame(self) -> pd.DataFrame:
@@ -212,7 +224,8 @@ def _counted(count: int, noun: str) -> str:
 
 
 def _shown(example: Example) -> str:
-    values = ", ".join(f"{name} {value}" for name, value in example.items() if name != "place")
+    named = (f"{name} {value}".strip() for name, value in example.items() if name != "place")
+    values = ", ".join(named)
     return f"{example['place']} ({values})" if "place" in example else values
 
 

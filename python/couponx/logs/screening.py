@@ -1,6 +1,5 @@
 """What each order row says by itself: its faults, and the coupons it claims."""
 
-import re
 from dataclasses import dataclass
 
 import numpy as np
@@ -8,9 +7,11 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from couponx.logs.amounts import ROUNDING
 from couponx.logs.labels import label_codes, positions_in
+from couponx.logs.letter_case import positions_ignoring_case
 from couponx.logs.sorted_logs import SortedLogs, offsets, ranks, repeats
-from couponx.logs.tables import arrow
+from couponx.logs.typed import arrow
 from couponx.reading.options import LogOptions
 from couponx.reading.table import flags
 from couponx.reading.zones import instants_of
@@ -18,10 +19,9 @@ from couponx.support.arrays import Flags, Ints
 from couponx.support.errors import InputError
 
 UNKNOWN = -1
-_NO_COUPON = -2
-# A payment may be rounded to the cent where the fare is not.
-_ROUNDING = 0.0101
-LIST_SEPARATOR = re.compile(r"""[\s,;|+/\[\]{}"']+""")
+_NO_COUPON = ["0", "-1", "[]", "{}"]
+# The whole cell comes first, and then the separator that is least likely to be part of an id.
+_SEPARATORS = (r"\x00", r"\s*;\s*", r"""[\s,;|+/\[\]{}"']+""")
 
 
 @dataclass(frozen=True)
@@ -33,6 +33,7 @@ class Screened:
         is_trip: Whether the row counts toward the traveler's profile.
         placed: Whether the row is an order that took place, within the period or not.
         claims: Coupon codes, or UNKNOWN. Row i names claims[first_claim[i]:first_claim[i + 1]].
+        recased: The rows that name a coupon in another letter case.
     """
 
     reasons: dict[str, Flags]
@@ -40,6 +41,7 @@ class Screened:
     placed: Flags
     first_claim: Ints
     claims: Ints
+    recased: Ints
 
     @property
     def redeems(self) -> Flags:
@@ -56,14 +58,14 @@ def screen(logs: SortedLogs, options: LogOptions) -> Screened:
     payment = frame["payment"].to_numpy()[orders.position] if "payment" in frame else fare
     refunded = (fare < 0) | (payment < 0)
     duplicate = _duplicates(logs)
-    row, claims = _claims(logs, ~duplicate & ~refunded)
+    row, claims, recased = _claims(logs, ~duplicate & ~refunded, options)
     extra_row = orders.continues & ~duplicate
     order = np.cumsum(~orders.continues) - 1
     conflicting = np.zeros_like(extra_row)
     if extra_row.any():
         # The rows of one order may name a coupon each, or all name the same one.
         once = ~pd.DataFrame({"order": order[row], "code": claims}).duplicated().to_numpy()
-        alone = np.bincount(row)[row] > 1
+        alone = (np.bincount(row)[row] > 1) & ~orders.continues[row]
         first_row = np.flatnonzero(~orders.continues)[order]
         row, claims = first_row[row[once | alone]], claims[once | alone]
         differs = extra_row & ~np.isnan(fare) & (fare != fare[first_row])
@@ -77,10 +79,12 @@ def screen(logs: SortedLogs, options: LogOptions) -> Screened:
         "missing_fare": np.isnan(fare),
         "refunded_order": refunded,
         "free_order": fare == 0,
-        "discount_without_coupon": (np.diff(first_claim) == 0) & (payment < fare - _ROUNDING),
+        "discount_without_coupon": (np.diff(first_claim) == 0) & (payment < fare - ROUNDING),
     }
     placed = ~orders.continues & (fare > 0) & ~refunded
-    return Screened(reasons, placed & ~reasons["outside_period"], placed, first_claim, claims)
+    return Screened(
+        reasons, placed & ~reasons["outside_period"], placed, first_claim, claims, recased
+    )
 
 
 def repeated_order_ids(logs: SortedLogs) -> Flags:
@@ -105,31 +109,49 @@ def _duplicates(logs: SortedLogs) -> Flags:
         rows = logs.logs.orders.frame.take(logs.orders.position[split])
         contents = rows.columns.drop(["row", "traveler_id", "time"])
         duplicate[split] = continues[split] & repeats(*(ranks(rows[name]) for name in contents))
-    return duplicate
+    # Lines without an amount are alike in all that is read.
+    return duplicate & ~np.isnan(logs.orders.fare)
 
 
-def _claims(logs: SortedLogs, counts: Flags) -> tuple[Ints, Ints]:
-    """The sorted row and the code of every coupon named by the rows that count."""
+def _claims(logs: SortedLogs, counts: Flags, options: LogOptions) -> tuple[Ints, Ints, Ints]:
+    """The sorted row and the code of every coupon named by the rows that count, and the rows
+    that name one in another letter case."""
     named, known = arrow(logs.logs.orders.frame["coupon_id"]), logs.coupon_ids
     row = np.flatnonzero(flags(pc.is_valid(named))[logs.orders.position] & counts)
     named = named.take(logs.orders.position[row])
     code = positions_in(named, known)
     if not len(strays := np.flatnonzero(code == UNKNOWN)):
-        return row, code
+        return row, code, strays
+
+    def look_up(labels: pa.Array) -> tuple[Ints, Flags]:
+        codes = exact = positions_in(labels, known)
+        if not options.match_case and (exact == UNKNOWN).any():
+            codes = np.where(exact == UNKNOWN, positions_ignoring_case(labels, known), exact)
+        return codes, codes != exact
+
+    # An id that no coupon has may be a 0 that stands for none, or a list with ids that some have.
     labels = named.take(strays).cast(pa.large_string()).combine_chunks()
-    parts = pc.split_pattern_regex(labels, LIST_SEPARATOR.pattern)
-    owner = np.asarray(pc.list_parent_indices(parts))
-    part_code = positions_in(parts.flatten(), known)
-    # An id that no coupon has may be a list with ids that some have, or a 0 that stands for none.
-    filled = flags(pc.not_equal(parts.flatten(), ""))
-    is_list = np.bincount(owner[filled & (part_code != UNKNOWN)], minlength=len(strays)) > 0
-    is_none = flags(pc.is_in(labels, pa.array(["0", "-1", "[]", "{}"], labels.type)))
-    code[strays[is_list | is_none]] = _NO_COUPON
-    listed = is_list[owner] & filled
-    row = np.concatenate([row[code != _NO_COUPON], row[strays[owner[listed]]]])
-    code = np.concatenate([code[code != _NO_COUPON], part_code[listed]])
+    unsettled = ~flags(pc.is_in(labels, pa.array(_NO_COUPON, labels.type)))
+    found = [(row[code != UNKNOWN], code[code != UNKNOWN], row[:0])]
+    for separator in _SEPARATORS:
+        if not len(tried := np.flatnonzero(unsettled)):
+            break
+        parts = pc.split_pattern_regex(labels.take(tried), separator)
+        filled = flags(pc.not_equal(parts.flatten(), ""))
+        owner = tried[np.asarray(pc.list_parent_indices(parts))][filled]
+        codes, recased = look_up(parts.flatten().filter(filled))
+        unsettled[owner[codes != UNKNOWN]] = False
+        rows = row[strays[owner]]
+        found.append((rows[~unsettled[owner]], codes[~unsettled[owner]], rows[recased]))
+    found.append((row[strays[unsettled]], code[strays[unsettled]], row[:0]))
+    row, code, recased_rows = map(np.concatenate, zip(*found, strict=True))
     order = np.argsort(row, kind="stable")
-    return row[order], code[order]
+    return row[order], code[order], np.unique(recased_rows)
+
+
+def listed_ids(labels: pa.Array) -> pa.Array:
+    """Every id that these cells may stand for."""
+    return pa.concat_arrays([pc.split_pattern_regex(labels, s).flatten() for s in _SEPARATORS])
 
 
 def _outside_period(logs: SortedLogs, options: LogOptions) -> Flags:

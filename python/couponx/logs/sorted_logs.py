@@ -13,11 +13,25 @@ from couponx._core import replay as core
 from couponx.logs.coupon_rules import DEFAULTS, Scope, category_codes
 from couponx.logs.covariates import PREFIX
 from couponx.logs.labels import label_codes, label_order
-from couponx.logs.tables import Logs, LogTable, arrow
+from couponx.logs.typed import Logs, LogTable, arrow, micros
 from couponx.reading.zones import DAY, NO_TIME, begin_days, instants_of, wall_clock
+from couponx.support import limits
 from couponx.support.arrays import Flags, Floats, Ints
 from couponx.support.concurrency import both
 from couponx.support.errors import InputError
+
+__all__ = [
+    "DatesOnly",
+    "SortedCoupons",
+    "SortedLogs",
+    "SortedOrders",
+    "micros",
+    "offsets",
+    "ranks",
+    "repeats",
+    "sort_logs",
+    "starts",
+]
 
 # Each traveler's copy of a public code takes about 200 bytes.
 _MOST_PUBLIC_COPIES = 100_000_000
@@ -135,7 +149,7 @@ def sort_logs(
     dates_only: DatesOnly | None = None,
     other_coupon_ids: Sequence[pa.Array] = (),
 ) -> SortedLogs:
-    """A shard takes `dates_only` from the whole log, and may be told of ids issued elsewhere."""
+    """The logs must be tidy. A part is told of the whole log's dates, and of ids issued there."""
     dates_only = dates_only or DatesOnly.of(logs)
     orders, coupons = logs.orders.frame, logs.coupons.frame
     (traveler, traveler_ids), (coupon_code, coupon_ids) = both(
@@ -155,10 +169,6 @@ def sort_logs(
     )
     held = _ended_at_first_order(held, placed, len(traveler_ids))
     return SortedLogs(logs, dates_only, traveler_ids, coupon_ids, placed, held, categories, scopes)
-
-
-def micros(column: pd.Series) -> Ints:
-    return column.to_numpy("M8[us]").view(np.int64)
 
 
 def offsets(owner: Ints, owners: int) -> Ints:
@@ -222,9 +232,9 @@ def _sorted_orders(logs: Logs, traveler: Ints, category: Ints, sort: _Sorter) ->
         order = sort(traveler[tied], keys)
         position[tied] = position[tied][order]
         keys = [traveler[tied], *(key[order] for key in keys)]
-        continues[tied] = np.where(
-            named.notna().to_numpy()[order], repeats(*keys[:3]), repeats(*keys)
-        )
+        # A row with neither an id nor a fare is a further line of the order before it.
+        alike = np.where(rows["fare"].isna().to_numpy()[order], repeats(*keys[:2]), repeats(*keys))
+        continues[tied] = np.where(named.notna().to_numpy()[order], repeats(*keys[:3]), alike)
     day = wall_clock(instant, logs.zone) // DAY
     fare = frame["fare"].to_numpy()[position]
     category = category[position] if "category" in frame else category
@@ -248,6 +258,7 @@ def _sorted_coupons(
     terms |= {"viewed": micros(frame["viewed_time"])} if "viewed_time" in frame else {}
     # The bits of floats that are not negative sort as the floats do.
     keys = [t.astype(np.int64) if t.dtype == np.bool_ else t.view(np.int64) for t in terms.values()]
+    keys += [frame["valid_days"].to_numpy().view(np.int64)] if "valid_days" in frame else []
     keys = [start, expiry, *keys, *(ranks(frame[n]) for n in frame if str(n).startswith(PREFIX))]
     if public.any():
         rows, holder = _with_public_copies(logs.coupons, public, holder, sort.travelers)
@@ -257,12 +268,20 @@ def _sorted_coupons(
         position = order = sort(holder, keys)
 
     start, expiry = start[position], expiry[position]
-    never = expiry == NO_TIME
     start_day = wall_clock(start, zone) // DAY
+    is_date = np.full(len(start), dates_only.expiries)
+    if "valid_days" in frame:
+        days = frame["valid_days"].to_numpy()[position]
+        timed = np.flatnonzero(days < limits.MAX_DAYS_LEFT)
+        length = (days[timed] * DAY).astype(np.int64)
+        expiry[timed] = instants_of(wall_clock(start[timed], zone) + length, zone)
+        is_date[timed] = False
+    never = expiry == NO_TIME
     # An expiry at 00:00 among times of day makes the day before the last one.
-    last_day = wall_clock(np.where(never, 0, expiry) - (not dates_only.expiries), zone) // DAY
+    last_day = wall_clock(np.where(never, 0, expiry) - ~is_date, zone) // DAY
     if dates_only.expiries or dates_only.orders:
-        expiry = instants_of((last_day + 1) * DAY, zone) - 1
+        whole_day = instants_of((last_day + 1) * DAY, zone) - 1
+        expiry = np.where(is_date | dates_only.orders, whole_day, expiry)
     if dates_only.orders:
         start = instants_of(start_day * DAY, zone)
     absent = DEFAULTS | {"scope": 0, "public": False, "viewed": core.NEVER}

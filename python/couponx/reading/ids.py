@@ -7,11 +7,13 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from couponx.reading.table import Column, cast_if_possible, flags, matches, may_hold
+from couponx.reading.table import Column, cast_if_possible, flags, is_text, matches, may_hold
 from couponx.support.arrays import Floats
 
 _ROUNDED = r"^-?\d([.,]\d+[eE]\+?|[eE]\+)\d{1,3}$"
 _WHOLE_FLOAT = r"^(-?\d+)[.,](0|00|0000+)$"  # three zeros may be a thousand
+# Three ids end in 0 by chance once in a thousand logs.
+_TELLING_IDS = 3
 _EXPORT_AS_TEXT = "so its last digits may be lost. Export the ids again as text"
 _SPREADSHEET_ROUNDED = f"a spreadsheet rounded it to scientific notation, {_EXPORT_AS_TEXT}"
 
@@ -39,6 +41,19 @@ def ids(column: Column) -> pa.ChunkedArray:
     text = _repaired(column, column.text())
     whole = None if keep_text else as_integers(text)
     return text.cast(pa.large_string()) if whole is None else whole
+
+
+def cut_to_15_digits(labels: pa.ChunkedArray) -> bool:
+    """Whether longer ids all have only zeros after the 15 digits that a spreadsheet keeps."""
+    if is_text(labels.type):
+        # Ids of one column are alike, so the first show whether the rest are worth a look.
+        if not matches(labels.slice(0, 1000), r"^\d{15}0+$").any():
+            return False
+    elif (pc.max(labels).as_py() or 0) < 10**15:
+        return False
+    text = pc.unique(labels).cast(pa.large_string())
+    long = text.filter(matches(text, r"^[1-9]\d{15,}$"))
+    return len(long) >= _TELLING_IDS and bool(matches(long, r"^\d{15}0+$").all())
 
 
 def lists_joined(column: Column) -> Column:

@@ -7,20 +7,29 @@ from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
-from couponx.reading.schemas import LOG_SCHEMAS, ORDERS, Schema
+from couponx.reading.schemas import COUPONS, LOG_SCHEMAS, ORDERS, Schema
 from couponx.support import checks, limits
 from couponx.support.errors import InputError
 
-# A table can do without these, so a doubt about which column is meant does not stop it.
-_DISPENSABLE = ("order_id", "payment")
+SWAPPED = "The two tables look swapped: give the orders first and the coupons second."
+_MAIN = {"traveler_id", "coupon_id", "order_id", "start_time", "end_time", "expire_time"}
+_MAIN |= {"fare", "payment", "face_value", "min_spend", "percent"}
+_ALSO_THEIRS = {"subtotal", "total", "discount", "max_discount", "day", "hour", "campaign_id"}
+# A suffix that says in what a column is measured, as a name in brackets does.
+_UNIT = re.compile(r"(?is)[(\[](?P<bracketed>[^)\]]*).*|[_ ](?P<suffix>utc|gmt|cents)$")
 
 
 @dataclass(frozen=True)
 class Wanted:
-    """The columns of a schema, with the caller's `columns` option."""
+    """The columns of a schema, with the caller's `columns` option.
+
+    Attributes:
+        either: Whether a column may be in the coupon table or in the campaign table.
+    """
 
     schema: Schema
     columns: Mapping[str, str]
+    either: bool = False
 
     def find(self, names: Sequence[str], label: str) -> dict[str, int]:
         """The position of each column found: by the caller's name, by ours, or by a common one."""
@@ -29,25 +38,30 @@ class Wanted:
                 f"{label} has {len(names):,} columns and the limit is {limits.MAX_COLUMNS:,}; "
                 "export only those that are needed."
             )
-        search = _Search(names, label, {})
+        hidden = [name for name, theirs in self.columns.items() if not theirs]
+        unread = {i for name in hidden if "." not in name for i in positions_of([name], names)}
+        search = _Search(["" if i in unread else n for i, n in enumerate(names)], label, {})
         for column, (theirs, certain) in self._renamed.items():
             search.claim(column, [theirs] if theirs else [])
             if theirs and certain and column not in search.found:
                 raise not_there(column, theirs, names, label)
         sought = [column for column in self.schema.aliases if not self.declines(column)]
         for column in sought:
-            search.claim(column, [column])
+            search.claim(column, [column], optional=column in self.schema.dispensable)
         for column in sought:
-            # A second clock would seldom be used, and a bare `id` counts if nothing else does.
+            # A second clock would seldom be used.
             spare = self.schema is ORDERS and column == "start_time" and "end_time" in search.found
-            optional = spare or column in _DISPENSABLE
-            spellings = set(self.schema.spellings(column))
-            search.claim(column, spellings - {"id"}, optional=optional)
-            search.claim(column, spellings & {"id"}, optional=optional)
+            for spellings in self.schema.attempts(column):
+                search.claim(column, spellings, optional=spare or column in self.schema.dispensable)
         for group in self.schema.required:
             if search.found.keys().isdisjoint(group):
-                raise self._missing(group, search)
+                taken = [names[position] for position in search.found.values()]
+                raise missing_column(self.schema, group, names, taken, label)
         return search.found
+
+    def names(self, column: str) -> bool:
+        """Whether the caller said which column this is."""
+        return bool(self._renamed.get(column, ("",))[0])
 
     def declines(self, column: str) -> bool:
         """Whether the caller asked for this column to be left unread."""
@@ -72,26 +86,10 @@ class Wanted:
         for ours, theirs in sorted(renamings(self.columns, self.schema), key=lambda r: "." in r[0]):
             table, _, column = ours.rpartition(".")
             if table in ("", self.schema.name) and column in self.schema.aliases:
-                others = [schema for schema in LOG_SCHEMAS if schema.name != self.schema.name]
+                others = [s for s in LOG_SCHEMAS if s.name not in (self.schema.name, "campaigns")]
                 shared = any(column in schema.aliases for schema in others)
-                renamed[column] = theirs, bool(table) or not shared
+                renamed[column] = theirs, bool(table) or not (shared or self.either)
         return renamed
-
-    def _missing(self, group: Sequence[str], search: "_Search") -> InputError:
-        spellings = [_plain(name) for column in group for name in self.schema.spellings(column)]
-
-        def likeness(name: str) -> float:
-            ours = _plain(name[:60])
-            return max(difflib.SequenceMatcher(None, ours, other).ratio() for other in spellings)
-
-        spare = [name for i, name in enumerate(search.names) if i not in search.found.values()]
-        closest = max(spare, key=likeness, default="")
-        close = likeness(closest) >= 0.6
-        return InputError(
-            f"{search.label} has no {' or '.join(group)} column; found {listed(search.names)}. "
-            + (f"Did you mean {closest!r}? " if close else "")
-            + f"Name it with {_how_to_map(group[0], closest if close else 'NAME')}."
-        )
 
 
 @dataclass(frozen=True)
@@ -110,8 +108,51 @@ class _Search:
             raise InputError(
                 f"{self.label} has several columns that could be {column}: "
                 f"{listed([self.names[i] for i in fits])}. Rename the others, or choose with "
-                f"{_how_to_map(column, self.names[fits[0]])}."
+                f"{how_to_map(column, self.names[fits[0]])}."
             )
+
+
+def missing_column(
+    schema: Schema, group: Sequence[str], names: Sequence[str], taken: Sequence[str], label: str
+) -> InputError:
+    """`taken` are the names that stand for other columns."""
+    # The later names are too many and too particular to guess from.
+    spellings = [_plain(name) for column in group for name in schema.attempts(column)[0]]
+
+    def likeness(name: str) -> float:
+        ours = _plain(name[:60])
+        return max(difflib.SequenceMatcher(None, ours, other).ratio() for other in spellings)
+
+    closest = max((name for name in names if name.strip() not in taken), key=likeness, default="")
+    close = likeness(closest) >= 0.6
+    other = looks_like(names)
+    swapped = other is not None and schema in (ORDERS, COUPONS) and other is not schema
+    shown = group[:2] if group[0] == "end_time" else group[:1]
+    return InputError(
+        f"{label} has no {' or '.join(shown)} column; found {listed(names)}. "
+        + (f"Did you mean {closest!r}? " if close and not swapped else "")
+        + f"Name it with {how_to_map(group[0], closest if close else 'NAME')}."
+        + (f" {SWAPPED}" if swapped else "")
+    )
+
+
+def looks_like(names: Sequence[str]) -> Schema | None:
+    """The orders or the coupons, if the header has the amounts or dates of only one of them."""
+    fits = []
+    for schema, other, columns in (
+        (ORDERS, COUPONS, ("fare", "subtotal", "total", "payment")),
+        (COUPONS, ORDERS, ("face_value", "expire_time")),
+    ):
+        telling = {name for column in columns for name in schema.spellings(column)}
+        telling -= {name for column in other.aliases for name in other.spellings(column)}
+        fits += [schema] if positions_of(telling, names) else []
+    return fits[0] if len(fits) == 1 else None
+
+
+def unit_in(name: str) -> str:
+    """The unit or zone in a header such as "Created at (UTC)" or "amount_cents", if any."""
+    found = _UNIT.search(name.strip())
+    return (found["bracketed"] or found["suffix"] or "").strip() if found else ""
 
 
 def renamings(columns: Mapping[str, str], *others: Schema) -> list[tuple[str, str]]:
@@ -123,14 +164,22 @@ def renamings(columns: Mapping[str, str], *others: Schema) -> list[tuple[str, st
         for column in schema.aliases
     ]
     for key, value in columns.items():
-        if key not in known and value not in known:
+        if value and key not in known and value not in known:
             raise InputError(
                 f"columns maps {key!r} to {value!r}, and couponx has no column of either name."
                 f"{checks.nearest(key, known)} Write it as {{'fare': 'your_name'}}."
             )
-    if all(key in known for key in columns):
-        return list(columns.items())
-    return [(value, key) if value in known else (key, value) for key, value in columns.items()]
+    all_ours = all(key in known or not value for key, value in columns.items())
+
+    def backwards(key: str, value: str) -> bool:
+        if key not in known:
+            return bool(value)
+        # Tables often have a `total` or a `day` of their own that is our fare or our time.
+        return value.rpartition(".")[2] in _MAIN and (key in _ALSO_THEIRS or not all_ours)
+
+    return [
+        (value, key) if backwards(key, value) else (key, value) for key, value in columns.items()
+    ]
 
 
 def positions_of(spellings: Iterable[str], names: Sequence[str]) -> list[int]:
@@ -161,8 +210,8 @@ def _plain(name: str) -> str:
 
 
 def _without_unit(name: str) -> str:
-    return _plain(re.sub(r"(?s)[(\[].*", "", name))
+    return _plain(_UNIT.sub("", name.strip()))
 
 
-def _how_to_map(column: str, name: str) -> str:
+def how_to_map(column: str, name: str) -> str:
     return f"columns={{{column!r}: {name!r}}} or --column {column}={name}"

@@ -1,17 +1,20 @@
 """Amounts, however they are written."""
 
+from itertools import combinations
+from typing import NamedTuple
+
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from couponx.reading.currencies import CURRENCY, differ
 from couponx.reading.table import Column, cast_if_possible, flags, matches
 from couponx.support.arrays import Floats
 
-_CURRENCY = r"[A-Z]{0,3}\p{Sc}|[A-Z]{3}|(?i:kr|rs|rp|rm|fr|ft|zł|kč|lei|руб)\.?|元|円|원"
 _AMOUNT = (
-    rf"^(?P<open>[-+(]?) ?(?P<before>{_CURRENCY})? ?(?P<sign>[-(]?)"
+    rf"^(?P<open>[-+(]?) ?(?P<before>{CURRENCY})? ?(?P<sign>[-(]?)"
     r"(?P<digits>[.,]?\d(?:[\d.,' ]*\d)?[.,]?)(?P<exponent>[eE][-+]?\d{1,3})?"
-    rf" ?(?P<after>%|{_CURRENCY})?(?P<close>\)?)$"
+    rf" ?(?P<after>%|{CURRENCY})?(?P<close>\)?)$"
 )
 # Digits come in threes, or in India in twos before the last three.
 _GROUPED = r"^(\d*|[1-9]\d{{0,2}}([{other}' ]\d{{2,3}})*[{other}' ]\d{{3}})([{mark}]\d*)?$"
@@ -33,10 +36,48 @@ def numbers(column: Column, decimal: str | None = None, *, percent: bool = False
         # By way of its digits, 12.35 becomes the same double as it does from any other source.
         return _floats(column.cast(pa.string()))
     text = column.text()
+    decimal = decimal or column.decimal
     plain = cast_if_possible(text, pa.float64())
     if plain is not None and not _may_be_thousands(column, text, decimal):
         return _floats(plain)
     return _written(column, text, decimal, percent)
+
+
+class Spelling(NamedTuple):
+    """What a column of amounts shows of how they are written.
+
+    Attributes:
+        mark: The decimal mark, if only one reads every value.
+        doubtful: Whether the values read with both marks, and not alike.
+        currencies: The signs and codes beside them.
+    """
+
+    mark: str | None = None
+    doubtful: bool = False
+    currencies: tuple[str, ...] = ()
+
+    @classmethod
+    def of(cls, column: Column) -> "Spelling":
+        if not column.is_text:
+            parsed = not column.typed and pa.types.is_floating(column.values.type)
+            return cls("." if parsed else None)
+        parts = _parts(pc.unique(column.text())).drop_null()
+        digits = parts.field("digits")
+        marks = [mark for mark, pattern in _READS_WITH.items() if matches(digits, pattern).all()]
+        units = pc.unique(_joined(parts.field("before"), parts.field("after"))).to_pylist()
+        return cls(
+            marks[0] if len(marks) == 1 else None,
+            len(marks) == 2 and bool(matches(digits, _EITHER_WAY).any()),
+            tuple(sorted(set(units) - {"", "%"})),
+        )
+
+
+def _parts(spellings: pa.Array) -> pa.StructArray:
+    spelled = pc.utf8_normalize(spellings, "NFKC")
+    # The last is the "10,-" of a whole amount.
+    for pattern, plain in (("−", "-"), ("’", "'"), (r"(\d)[.,][-–]", r"\1")):
+        spelled = pc.replace_substring_regex(spelled, pattern, plain)
+    return pc.extract_regex(spelled, _AMOUNT)
 
 
 def _floats(values: pa.ChunkedArray) -> Floats:
@@ -57,9 +98,7 @@ def _written(column: Column, text: pa.ChunkedArray, decimal: str | None, percent
     codes = np.asarray(encoded.indices.fill_null(-1), dtype=np.int64)
     firsts = np.unique(codes, return_index=True)[1][-len(encoded.dictionary) :]
     distinct = column.take(firsts)
-    spelled = pc.utf8_normalize(encoded.dictionary, "NFKC")
-    spelled = pc.replace_substring(pc.replace_substring(spelled, "−", "-"), "’", "'")
-    parts = pc.extract_regex(spelled, _AMOUNT)
+    parts = _parts(encoded.dictionary)
     distinct.require(flags(parts.is_valid()), "give a number, such as 12.50")
     part = {field.name: parts.field(field.name) for field in parts.type}
     opened = matches(part["open"], r"\(") | matches(part["sign"], r"\(")
@@ -82,11 +121,12 @@ def _require_one_unit(column: Column, units: pa.Array, percent: bool) -> None:
         column.require(in_percent | ~has_unit, "give a percentage, such as 20")
     else:
         column.require(~in_percent, "give an amount here, and a percentage in a `percent` column")
-    first = units[int(np.argmax(has_unit))]
-    column.require(
-        ~has_unit | flags(pc.equal(units, first)),
-        f"other rows are in {first.as_py()}. Convert the amounts to one currency",
-    )
+    for first, other in combinations(filter(None, pc.unique(units).to_pylist()), 2):
+        if differ(first, other):
+            column.require(
+                ~flags(pc.equal(units, other)),
+                f"other rows are in {first}. Convert the amounts to one currency",
+            )
 
 
 def _decimal_mark(column: Column, digits: pa.Array, decimal: str | None) -> str:

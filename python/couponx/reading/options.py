@@ -29,6 +29,11 @@ class LogKeywords(TypedDict, total=False):
     dayfirst: bool | None
     decimal: str | None
     encoding: str | None
+    campaigns: object
+    auto_apply: bool | None
+    statuses: Iterable[str] | None
+    line_items: bool | None
+    match_case: bool
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -46,6 +51,11 @@ class LogOptions:
         dayfirst: Whether 01/02/2024 is in February, where a column does not show it.
         decimal: The decimal mark, "." or ",", where a column does not show it.
         encoding: The encoding of text files that have no byte-order mark.
+        campaigns: A table of the terms that the coupons of each campaign share.
+        auto_apply: Whether checkout applies every coupon by itself, whatever the logs say.
+        statuses: The values of the orders' `status` that count. Others are left out.
+        line_items: Whether the amounts on the rows of one order add up to it.
+        match_case: Whether ids that differ only by letter case are always distinct.
     """
 
     columns: Mapping[str, str] = field(default_factory=FrozenMap)
@@ -57,12 +67,18 @@ class LogOptions:
     dayfirst: bool | None = None
     decimal: str | None = None
     encoding: str | None = None
+    campaigns: object = field(default=None, compare=False)
+    auto_apply: bool | None = None
+    statuses: tuple[str, ...] | None = None
+    line_items: bool | None = None
+    match_case: bool = False
 
     def __post_init__(self) -> None:
         self.__dict__.update(
             columns=_columns(self.columns),
             strict=checks.flag("strict", self.strict),
             shrink=checks.flag("shrink", self.shrink),
+            match_case=checks.flag("match_case", self.match_case),
             covariates=_names(self.covariates),
         )
         for name, check in _CHECKS_OF_OPTIONAL.items():
@@ -96,6 +112,13 @@ def _names(given: object) -> tuple[str, ...]:
         return ()
     names = given if isinstance(given, Iterable) and not isinstance(given, str) else [given]
     return tuple(dict.fromkeys(checks.instance("a covariate's name", n, str) for n in names))
+
+
+def _statuses(given: object) -> tuple[str, ...]:
+    values = given if isinstance(given, Iterable) and not isinstance(given, str) else [given]
+    if not (statuses := tuple(str(value).strip().lower() for value in values)):
+        raise InputError("statuses is empty; give those that count, such as ['completed'].")
+    return statuses
 
 
 def _period(given: object) -> tuple[pd.Timestamp | None, pd.Timestamp | None]:
@@ -140,4 +163,7 @@ _CHECKS_OF_OPTIONAL: dict[str, Any] = {
     "dayfirst": lambda given: checks.flag("dayfirst", given),
     "decimal": lambda given: checks.one_of("decimal", given, (".", ",")),
     "encoding": _encoding,
+    "auto_apply": lambda given: checks.flag("auto_apply", given),
+    "statuses": _statuses,
+    "line_items": lambda given: checks.flag("line_items", given),
 }

@@ -7,7 +7,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from couponx.reading.names import Wanted, listed, positions_of
+from couponx.reading.names import Wanted, listed, missing_column, positions_of
 from couponx.reading.options import LogOptions
 from couponx.reading.schemas import Schema
 from couponx.reading.sources import Source, raw_tables
@@ -32,6 +32,22 @@ class Table:
     columns: dict[str, Column]
     extras: dict[str, Column]
 
+    def take(self, positions: Ints) -> "Table":
+        columns, extras = (
+            {name: column.take(positions) for name, column in group.items()}
+            for group in (self.columns, self.extras)
+        )
+        return replace(self, rows=self.rows[positions], columns=columns, extras=extras)
+
+    def without(self, *names: str) -> "Table":
+        return replace(self, columns={n: c for n, c in self.columns.items() if n not in names})
+
+    def require(self, schema: Schema, *group: str) -> None:
+        """Stops unless the table has one of these columns."""
+        if self.columns.keys().isdisjoint(group):
+            taken = [column.name for column in self.columns.values()]
+            raise missing_column(schema, group, self.names, taken, self.origin.label)
+
 
 def read_table(
     source: Source,
@@ -44,7 +60,8 @@ def read_table(
     """With `others`, every column outside the schema is among the extras."""
     if isinstance(source, Table):
         return source
-    wanted, extras = Wanted(schema, options.columns), tuple(extras)
+    wanted = Wanted(schema, options.columns, either=options.campaigns is not None)
+    extras = tuple(extras)
     try:
         parts = [
             _selected(raw, wanted, extras, others) for raw in raw_tables(source, wanted, options)
@@ -83,11 +100,9 @@ def _selected(raw: RawTable, wanted: Wanted, extras: Sequence[str], rest: bool) 
 
     columns = {name: column(position) for name, position in found.items()}
     others = {name: column(position, categories=True) for name, position in found_extras.items()}
-    if not len(idle := _idle_rows(list(columns.values()))):
-        return Table(raw.origin, every_row, raw.names, columns, others)
-    rows = np.delete(every_row, idle)
-    kept = ({name: c.take(rows) for name, c in group.items()} for group in (columns, others))
-    return Table(raw.origin, rows, raw.names, *kept)
+    table = Table(raw.origin, every_row, raw.names, columns, others)
+    idle = _idle_rows(list(columns.values()))
+    return table.take(np.delete(every_row, idle)) if len(idle) else table
 
 
 def _decoded(values: pa.ChunkedArray, *, categories: bool) -> pa.ChunkedArray:

@@ -21,3 +21,9 @@ def switches(column: Column) -> Flags:
     yes = matches(text, _YES)
     column.require(yes | matches(text, _NO) | flags(pc.is_null(text)), "give true or false")
     return yes
+
+
+def marks(column: Column) -> Flags:
+    """Yes for anything but a blank or a no, such as the date on which something happened."""
+    text = column.text()
+    return flags(pc.is_valid(text)) & ~matches(text, f"{_NO}|^0000-00-00")

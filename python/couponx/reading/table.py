@@ -64,7 +64,11 @@ class RawTable:
 
 @dataclass(frozen=True)
 class Column:
-    """One column, with the position of each of its values in the source."""
+    """One column, with the position of each of its values in the source.
+
+    Attributes:
+        decimal: The mark that other columns showed, for amounts that read both ways.
+    """
 
     name: str
     values: pa.ChunkedArray
@@ -72,6 +76,7 @@ class Column:
     origin: Origin
     typed: bool = True
     comma_separated: bool = False
+    decimal: str | None = None
 
     @property
     def label(self) -> str:
@@ -161,6 +166,18 @@ def may_hold(text: pa.ChunkedArray, characters: bytes) -> bool:
     """A scan of the raw bytes, which is many times faster than a pattern for each value."""
     contents = (content.tobytes() for content in _contents(text))
     return any(character in content for content in contents for character in characters)
+
+
+def has_both_cases(columns: Sequence[pa.ChunkedArray]) -> bool:
+    """Whether the text among them may have both capitals and small letters, by its raw bytes."""
+    contents = [part for text in columns if is_text(text.type) for part in _contents(text)]
+    return all(
+        any(
+            ((part - first).view(np.uint8) < 26).any() or part.min(initial=0) < 0
+            for part in contents
+        )
+        for first in (np.int8(ord("A")), np.int8(ord("a")))
+    )
 
 
 def _is_bare(text: pa.ChunkedArray) -> bool:

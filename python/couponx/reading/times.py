@@ -1,24 +1,29 @@
 """Times, from any type of column."""
 
+from contextlib import suppress
 from dataclasses import dataclass
 
 import numpy as np
 import pyarrow as pa
 
+from couponx.reading.names import unit_in
 from couponx.reading.numbers import numbers
 from couponx.reading.options import LogOptions
 from couponx.reading.table import Column, matches
 from couponx.reading.time_numbers import from_numbers
 from couponx.reading.time_text import from_text
 from couponx.reading.zones import (
+    DAY,
     FAR_FUTURE,
     FAR_PAST,
     NO_TIME,
     SECOND,
     instants_of,
+    zone_in,
     zone_name,
 )
 from couponx.support.arrays import Flags, Ints
+from couponx.support.errors import InputError
 
 # The zone of instants that do not say where they happened, and so agree with any zone.
 UNIX = "Unix time"
@@ -33,15 +38,29 @@ class Times:
     Attributes:
         zone: None if `micros` are wall clocks. Otherwise they are instants in UTC.
         dayfirst: The order of day and month, if the column showed it.
+        in_header: The zone that the column's name gave to times that have none.
     """
 
     micros: Ints
     zone: str | None
     dayfirst: bool | None = None
+    in_header: str | None = None
 
 
 def times(column: Column, options: LogOptions) -> Times:
-    kind, zone = column.values.type, options.timezone
+    if (named := zone_in(unit_in(column.name))) is not None:
+        with suppress(InputError):
+            clocks = _times(column, options, None)
+            dated = clocks.micros[(clocks.micros > FAR_PAST) & (clocks.micros < FAR_FUTURE)]
+            # Dates with no time of day are days of the logs' own calendar.
+            if clocks.zone is None and (dated % DAY).any():
+                zone = options.timezone or (UNIX if named == "UTC" else named)
+                return Times(instants_of(clocks.micros, named), zone, clocks.dayfirst, named)
+    return _times(column, options, options.timezone)
+
+
+def _times(column: Column, options: LogOptions, zone: str | None) -> Times:
+    kind = column.values.type
     if pa.types.is_timestamp(kind) or pa.types.is_date(kind):
         own_zone = getattr(kind, "tz", None)
         micros = _typed(column.values)

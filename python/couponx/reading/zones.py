@@ -3,6 +3,7 @@
 import datetime
 import re
 import zoneinfo
+from contextlib import suppress
 
 import numpy as np
 import pandas as pd
@@ -17,6 +18,22 @@ FAR_PAST = int(np.datetime64("1900-01-01", "us").astype(np.int64))
 FAR_FUTURE = int(np.datetime64("2099-01-01", "us").astype(np.int64))
 
 _UTC_NAMES = {"UTC", "Z", "GMT", "ETC/UTC", "ETC/GMT", "ZULU"}
+# CST and IST each stand for several zones.
+_ABBREVIATIONS = {
+    name: zone
+    for names, zone in {
+        "ET EST EDT": "America/New_York",
+        "CT CDT": "America/Chicago",
+        "MT MDT": "America/Denver",
+        "PT PST PDT": "America/Los_Angeles",
+        "CET CEST": "Europe/Paris",
+        "BST": "Europe/London",
+        "JST": "Asia/Tokyo",
+        "SGT": "Asia/Singapore",
+        "WIB": "Asia/Jakarta",
+    }.items()
+    for name in names.split()
+}
 _OFFSET = re.compile(r"(?:UTC|GMT)?([+-])([01]?\d|2[0-3])(?::?([0-5]\d))?")
 
 
@@ -35,6 +52,13 @@ def zone_name(given: object) -> str:
             f"timezone is {given!r}; give a name such as 'Asia/Shanghai' or 'UTC', "
             "or an offset such as '+08:00'."
         ) from None
+
+
+def zone_in(unit: str) -> str | None:
+    """The zone that a header names in brackets, if it is one."""
+    with suppress(InputError):
+        return zone_name(_ABBREVIATIONS.get(unit.upper(), unit).replace(" ", "")) if unit else None
+    return None
 
 
 def clock_of(

@@ -1,0 +1,22 @@
+"""Rows of the logs, as the report shows them."""
+
+from typing import Any
+
+from couponx.logs.covariates import PREFIX
+from couponx.logs.report import MAX_EXAMPLES
+from couponx.logs.typed import LABEL, LogTable, micros
+from couponx.reading.zones import as_datetimes
+from couponx.support.arrays import Ints
+
+
+def examples_of(table: LogTable, positions: Ints, zone: str | None) -> list[dict[str, Any]]:
+    if not len(positions):
+        return []
+    rows = table.frame.iloc[positions[:MAX_EXAMPLES]]
+    shown: dict[str, list[Any]] = {"place": [table.origin.place(row) for row in rows["row"]]}
+    for name in rows.columns.drop("row"):
+        if name.startswith((PREFIX, LABEL)):
+            continue
+        is_time = rows[name].dtype.kind == "M"
+        shown[name] = list(as_datetimes(micros(rows[name]), zone) if is_time else rows[name])
+    return [dict(zip(shown, values, strict=True)) for values in zip(*shown.values(), strict=True)]

@@ -1,0 +1,261 @@
+"""Signs, in the replayed logs, of rules that were not declared and of tables that disagree."""
+
+from collections import Counter
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass, fields
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+
+from couponx._core import replay as core
+from couponx.logs.labels import label_codes
+from couponx.logs.money_check import count_payments, money_doubts
+from couponx.logs.profiles import Span
+from couponx.logs.report import Report
+from couponx.logs.screening import UNKNOWN, Screened
+from couponx.logs.sorted_logs import SortedLogs, offsets, repeats
+from couponx.logs.stray_dates import count_days, usual_span
+from couponx.logs.typed import arrow
+from couponx.reading.names import listed
+from couponx.reading.zones import SECOND
+from couponx.support.arrays import Flags, Ints
+
+if TYPE_CHECKING:
+    from couponx._core.replay import Replayed
+
+_MINUTES = 10
+_MANY = 10
+# Coupons that would have been used this often at the others' rate are not unused by chance.
+_EXPECTED_USES = 15
+_SLACK_DAYS = 14
+_MOST_KINDS = 10_000
+
+Doubt = tuple[str, int, str]
+
+
+@dataclass(frozen=True)
+class Evidence:
+    """Counts that add up over the parts of a log.
+
+    Attributes:
+        unknown: The orders that name each id that no coupon has.
+        kinds: By campaign or terms, and by "offered", "used" and "used first": the coupons that an
+            order after the traveler's first could have used, those that one did, and those that
+            a first order did.
+        starts: The personal coupons that start on each day.
+        carried: Those of them that are still valid on the first day of the period.
+    """
+
+    counts: Counter[str]
+    payments: Counter[str]
+    unknown: Counter[str]
+    kinds: Counter[tuple[Any, str]]
+    starts: Counter[int]
+    carried: Counter[int]
+
+    @classmethod
+    def of(
+        cls, logs: SortedLogs, screened: Screened, replayed: "Replayed", span: Span
+    ) -> "Evidence":
+        orders, coupons, claimed = logs.orders, logs.coupons, replayed["claimed"]
+        sizes = np.diff(screened.first_claim)
+        owner = np.repeat(np.arange(len(sizes)), sizes)
+        order, coupon = owner[claimed >= 0], claimed[claimed >= 0]
+        alone = (sizes[order] == 1) & ~screened.reasons["conflicting_rows"][order]
+        plain = screened.placed & (sizes == 0)
+        by_hand = ~coupons.auto_apply[coupon] & (not logs.dates_only.orders)
+        waited = orders.instant[order] - coupons.start[coupon]
+        counts = Counter(_repeated_rows(logs, coupon))
+        counts.update(
+            matched=len(coupon),
+            plain=int(plain.sum()),
+            by_hand=int(by_hand.sum()),
+            prompt=int((by_hand & (waited <= _MINUTES * 60 * SECOND)).sum()),
+            passed=int((replayed["chosen"] == -1).sum()),
+        )
+        lacking = owner[(screened.claims == UNKNOWN) & screened.wanted[owner] & (sizes[owner] == 1)]
+        named = arrow(logs.logs.orders.frame["coupon_id"]).take(orders.position[lacking])
+        unknown = pd.Series(named.cast(pa.large_string()).to_pandas()).value_counts()
+        personal = ~coupons.public & (coupons.face_value != 0)
+        return cls(
+            counts,
+            count_payments(logs, plain, order[alone], coupon[alone]),
+            Counter({str(label): int(n) for label, n in unknown.head(_MOST_KINDS).items()}),
+            _use_by_kind(logs, replayed["offered_at"], order, coupon),
+            count_days(coupons.start_day[personal]),
+            count_days(coupons.start_day[personal & (coupons.last_day >= span.first_day)]),
+        )
+
+    @classmethod
+    def merge(cls, parts: Iterable["Evidence"]) -> "Evidence":
+        parts = list(parts)
+        return cls(*(sum((getattr(p, f.name) for p in parts), Counter()) for f in fields(cls)))
+
+    def unlisted_codes(self, report: Report) -> Counter[str]:
+        """The unknown ids that are used often, in logs that otherwise line up."""
+        if self.counts["matched"] < report.redemptions / 5 or not self.counts["plain"]:
+            return Counter()
+        return Counter({label: n for label, n in sorted(self.unknown.items()) if n >= _MANY})
+
+    def notes(self, report: Report, logged: Span) -> Report:
+        """`report` is that of the whole log, whose orders cover `logged`."""
+        notes = Report(0, 0)
+        for doubts in (
+            money_doubts(self.payments),
+            self._of_spans(report, logged),
+            self._of_rules(report),
+            self._of_kinds(),
+        ):
+            for note, count, detail in doubts:
+                notes = notes.noting(note, count, [{"": detail}])
+        return notes
+
+    def _of_spans(self, report: Report, logged: Span) -> Iterator[Doubt]:
+        if not self.starts or logged.first_day > logged.last_day:
+            return
+        issued = usual_span(self.starts)
+        if strays := {
+            d: n
+            for d, n in self.carried.items()
+            if d < min(issued.first_day, logged.first_day - 180)
+        }:
+            yield "stray_start", sum(strays.values()), f"the first starts on {_date(min(strays))}"
+        spans = (
+            f"orders run from {_date(logged.first_day)} to {_date(logged.last_day)}, and coupons "
+            f"start from {_date(issued.first_day)} to {_date(issued.last_day)}"
+        )
+
+        def between(days: Counter[int], first: int, last: int) -> int:
+            return sum(count for day, count in days.items() if first <= day <= last)
+
+        overlapping = between(self.carried, issued.first_day, logged.last_day)
+        # The first order of a sparse log comes some days after the log begins.
+        slack = max(_SLACK_DAYS, 20 * (logged.last_day - logged.first_day) // max(report.orders, 1))
+        carried = between(self.carried, issued.first_day, logged.first_day - 1)
+        late = between(self.starts, logged.last_day + slack, issued.last_day)
+        unknown = report.left_out.get("unknown_coupon", 0) - self.unlisted_codes(report).total()
+        shorter = max(issued.first_day - logged.first_day, logged.last_day - issued.last_day)
+        # At the rate at which coupons are used, this many only look held.
+        spent = carried * self.counts["matched"] / max(overlapping, 1)
+        if issued.first_day < logged.first_day - slack and spent >= max(3, overlapping / 200):
+            yield "different_spans", carried, f"{spans}; {carried:,} may have been spent before"
+        elif late >= max(_MANY, self.starts.total() / 10):
+            yield "different_spans", late, spans
+        elif shorter > slack and unknown >= max(_MANY, report.redemptions / 20):
+            yield "different_spans", unknown, spans
+
+    def _of_rules(self, report: Report) -> Iterator[Doubt]:
+        counts = self.counts
+        copies, originals = counts["copies"], counts["coupons"] - counts["copies"]
+        # Packs of equal coupons share a template's id, and some travelers use more than one.
+        suspect = counts["ids"] >= 0.95 * originals or counts["copied"] >= 0.9 * originals
+        if copies and suspect and not counts["copies used"] and originals >= _MANY:
+            yield "repeated_coupon_rows", copies, f"{copies:,} of {counts['coupons']:,} rows"
+        again = report.left_out.get("coupon_used_twice", 0)
+        if again >= max(_MANY / 2, report.redemptions / 50):
+            yield "several_uses_likely", again, f"{again:,} of {report.redemptions:,} redemptions"
+        skipped = report.left_out.get("automatic_not_applied", 0)
+        if skipped >= max(_MANY / 2, report.left_out.get("applied_automatically", 0) / 20):
+            yield "not_automatic", skipped, f"{skipped:,} orders"
+        if codes := self.unlisted_codes(report):
+            commonest = [label for label, _ in codes.most_common(5)]
+            yield "public_code_likely", codes.total(), listed(commonest)
+        if counts["prompt"] >= max(2 * _MANY, counts["by_hand"] / 2):
+            share = f"{counts['prompt']:,} of {counts['by_hand']:,} redemptions"
+            yield (
+                "automatic_likely",
+                counts["prompt"],
+                f"{share} come within {_MINUTES} minutes of issue",
+            )
+        elif report.records >= 10 * _MANY and counts["passed"] <= report.records / 100:
+            share = f"{report.records - counts['passed']:,} of {report.records:,} records"
+            yield "automatic_likely", report.records, f"{share} use a coupon"
+
+    def _of_kinds(self) -> Iterator[Doubt]:
+        kinds = {kind for kind, _ in self.kinds}
+        offered, used, first = (
+            {kind: self.kinds[kind, what] for kind in kinds}
+            for what in ("offered", "used", "used first")
+        )
+        taken = [kind for kind in kinds if used[kind]]
+        rate = sum(used.values()) / max(sum(offered[kind] for kind in taken), 1)
+        # The smallest coupons may lose to the others every time.
+        least = min((kind[0] for kind in taken if isinstance(kind, tuple)), default=0)
+        unused = [k for k in kinds if not used[k] and offered[k] * rate >= _EXPECTED_USES]
+        for note, found in (
+            ("first_order_likely", [k for k in unused if first[k]]),
+            (
+                "restriction_likely",
+                [k for k in unused if not first[k] and (isinstance(k, str) or k[0] >= least)],
+            ),
+        ):
+            if found:
+                names = "; ".join(sorted(map(_name, found))[:5])
+                yield note, sum(offered[kind] for kind in found), names
+
+
+def _repeated_rows(logs: SortedLogs, spent: Ints) -> dict[str, int]:
+    coupons = logs.coupons
+    personal = ~coupons.public
+    counts = {"coupons": int(personal.sum())}
+    copy: Flags = repeats(coupons.traveler, coupons.start) & personal
+    if len(tied := np.flatnonzero(copy | np.roll(copy, -1))):
+        # Equal rows need not be neighbours, since ids play no part in the order.
+        keys = {n: getattr(coupons, n)[tied] for n in ("traveler", "code", "start", "expiry")}
+        repeated_id = np.bincount(coupons.code)[keys["code"]] > 1
+        tied, rows = tied[repeated_id], pd.DataFrame(keys)[repeated_id]
+        again = rows.duplicated().to_numpy()
+        counts["copies"] = int((again & personal[tied]).sum())
+        counts["copied"] = int(rows.duplicated(keep=False).sum()) - int(again.sum())
+        counts["copies used"] = int(np.isin(spent, tied[again]).sum())
+    return counts | {"ids": int(np.count_nonzero(np.bincount(coupons.code[personal])))}
+
+
+def _use_by_kind(
+    logs: SortedLogs, offered_at: Ints, order: Ints, coupon: Ints
+) -> Counter[tuple[Any, str]]:
+    coupons, frame = logs.coupons, logs.logs.coupons.frame
+    first_order = offsets(logs.orders.traveler, len(logs.traveler_ids))
+    at_first = order == first_order[logs.orders.traveler[order]]
+    members = {
+        "offered": np.flatnonzero(offered_at > first_order[coupons.traveler]),
+        "used": coupon[~at_first & ~coupons.auto_apply[coupon]],
+        "used first": coupon[at_first],
+    }
+    rows = np.concatenate(list(members.values()))
+    if "campaign_id" in frame:
+        campaigns = arrow(frame["campaign_id"]).take(coupons.position[rows])
+        codes, labels = label_codes([campaigns.cast(pa.large_string()).fill_null("")])
+        kinds = labels[:_MOST_KINDS].to_pylist()
+    else:
+        terms = [
+            np.fmin(coupons.face_value[rows], np.inf),
+            coupons.min_spend[rows],
+            coupons.percent[rows],
+        ]
+        # Multiples that no two sets of terms share, short of a rare accident.
+        mixed = np.fmin(terms[0], 1e9) + np.pi * terms[1] + np.e * terms[2]
+        codes, firsts = core.number_codes(mixed.view(np.int64))
+        kinds = list(zip(*(term[firsts[:_MOST_KINDS]].tolist() for term in terms), strict=True))
+    counts: Counter[tuple[Any, str]] = Counter()
+    ends = np.cumsum(list(map(len, members.values())))
+    for what, part in zip(members, np.split(codes, ends[:-1]), strict=True):
+        counts.update(
+            {(k, what): int(n) for k, n in zip(kinds, np.bincount(part), strict=False) if n}
+        )
+    return counts
+
+
+def _name(kind: str | tuple[float, float, float]) -> str:
+    if isinstance(kind, str):
+        return f"campaign {kind!r}"
+    value, min_spend, percent = kind
+    cap = f" up to {value:g}" if np.isfinite(value) else ""
+    worth = f"{value:g}" if percent == 100 and cap else f"{percent:g}%{cap}"
+    return f"{worth} off" + (f" {min_spend:g} or more" if min_spend else "")
+
+
+def _date(day: int) -> str:
+    return str(np.datetime64(day, "D"))

@@ -46,7 +46,7 @@ def with_common_spelling(
             (currency, shown) for currency in (*spelling.currencies, *[unit] * is_currency(unit))
         ]
     for table in tables:
-        if (column := table.columns.get("currency")) is not None and not column.is_empty:
+        if "currency" in table.columns and not (column := table.columns["currency"]).is_empty:
             found = pc.unique(column.text()).drop_null().to_pylist()
             units += [(currency, column.name) for currency in sorted(found)[:10]]
     clashes = (pair for pair in combinations(units, 2) if differ(pair[0][0], pair[1][0]))

@@ -11,7 +11,7 @@ from couponx.logs.sorted_logs import starts
 from couponx.support.arrays import Ints
 
 # What records that were stored before the coupon rules lack.
-_WITHOUT_RULES = {
+_WITHOUT_RULES: dict[str, dict[str, float]] = {
     "orders": {"category": -1},
     "groups": {"scope": 0, "uses": 1.0, "auto_apply": False, "public": False},
 }

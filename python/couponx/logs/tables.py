@@ -32,6 +32,7 @@ __all__ = [
     "Logs",
     "Source",
     "arrow",
+    "common_zone",
     "coupon_labels",
     "raw_table",
     "read_logs",
@@ -61,7 +62,7 @@ def read_logs(
         )
         placed, issued = _typed(*raw, options, threads, labels=labels)
         listed = None if travelers is None else read_traveler_table(travelers, options)
-    logs = Logs(placed, issued, listed, _common_zone({**placed.zones, **issued.zones}))
+    logs = Logs(placed, issued, listed, common_zone({**placed.zones, **issued.zones}))
     require_each_once(options, [(t.origin.label, t.frame) for t in logs.tables], logs.header)
     for ours, theirs in renamings(options.columns):
         # The key of a campaign table is not in the header.
@@ -128,7 +129,7 @@ def _require_categories(orders: LogTable, coupons: LogTable) -> None:
             )
 
 
-def _common_zone(zones: Mapping[str, str | None]) -> str | None:
+def common_zone(zones: Mapping[str, str | None]) -> str | None:
     columns = {zone: label for label, zone in zones.items() if zone != UNIX}
     if len(columns) > 1:
         found = [

@@ -76,9 +76,9 @@ def tidy(census: Census, options: LogOptions, logs: Logs) -> tuple[Logs, Report]
     usual, report = usual_span(census.order_days), Report(0, 0)
     for table in logs.tables:
         if table.unmatched is not None:
-            for note, rows in table.unmatched.groupby("note"):
-                lost = replace(table, frame=rows.drop(columns="note"))
-                report = _noting(report, str(note), lost, np.ones(len(rows), np.bool_), logs)
+            for note, those in table.unmatched.groupby("note"):
+                lost = replace(table, frame=those.drop(columns="note"))
+                report = _noting(report, str(note), lost, np.ones(len(those), np.bool_), logs)
     reasons, unknown = _of_orders(logs, usual, options)
     kept = np.ones(len(unknown), dtype=np.bool_)
     for reason, applies in reasons.items():

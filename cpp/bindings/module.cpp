@@ -4,6 +4,7 @@ namespace couponx::bindings {
 
 void bind_likelihood(const pybind11::module_& module);
 void bind_machine(pybind11::module_ module);
+void bind_market(pybind11::module_ module);
 void bind_replay(pybind11::module_ module);
 void bind_simulation(pybind11::module_ module);
 void bind_sensitivity(pybind11::module_ module);
@@ -23,5 +24,6 @@ PYBIND11_MODULE(_core, module) {
   bind_valuation(module.def_submodule("valuation"));
   bind_tables(module.def_submodule("tables"));
   bind_likelihood(module.def_submodule("likelihood"));
+  bind_market(module.def_submodule("market"));
   bind_sensitivity(module.def_submodule("sensitivity"));
 }

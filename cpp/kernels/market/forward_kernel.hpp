@@ -1,0 +1,298 @@
+// The forward algorithm over one traveler's hidden level and activity, and its adjoint. One SIMD
+// lane takes one level.
+#pragma once
+
+#include <algorithm>
+
+#include "kernels/market/row.hpp"
+
+namespace couponx::market {
+
+template <class Arch>
+class ForwardKernel {
+ public:
+  static Posterior run(const Pass& pass) {
+    ForwardKernel kernel(pass);
+    const Posterior posterior = kernel.forward();
+    if (!pass.gradient.empty()) kernel.backward();
+    return posterior;
+  }
+
+ private:
+  using Levels = Row<Arch, kLevels>;
+  using Nodes = Row<Arch, kNodes>;
+  using States = std::array<Levels, kStates>;
+
+  // For each step: the chances after its evidence, each state's chance of no order, the factor by
+  // which they were then rescaled, and the trace of habit.
+  static constexpr Index kIdleCell = kStates * kLevels;
+  static constexpr Index kScaleCell = kIdleCell + kActive * kLevels;
+  static constexpr Index kTraceCell = kScaleCell + 1;
+  static constexpr Index kCells = kScaleCell + kNodes;
+  static constexpr Index kStepsPerRescaling = 16;
+
+  explicit ForwardKernel(const Pass& pass)
+      : pass_(pass), model_(*pass.model), slots_(model_.slots), at_(model_.at.data()) {
+    if (pass.scratch->size() < kCells * pass.steps.size()) {
+      pass.scratch->resize(kCells * pass.steps.size());
+    }
+  }
+
+  [[nodiscard]] double* cells(Index step) const { return pass_.scratch->data() + step * kCells; }
+  [[nodiscard]] Levels start(Index state) const {
+    return Levels::load(at_ + slots_.start + state * kLevels);
+  }
+  [[nodiscard]] double moves(Index from, Index to) const {
+    return at_[slots_.transition + from * kStates + to];
+  }
+  [[nodiscard]] bool has_messages(const Step& step) const {
+    return step.messages != kNone && pass_.messages != nullptr;
+  }
+  XSIMD_INLINE static double total(const States& states) {
+    return (states[0] + states[1] + states[2] + states[kActive]).sum();
+  }
+  XSIMD_INLINE static void multiply(States& states, const Levels& factor) {
+    for (Levels& state : states) state = state * factor;
+  }
+
+  // The odds of a first order at an activity of 1.
+  [[nodiscard]] XSIMD_INLINE Levels odds(const Step& step, double trace) const {
+    double factor = at_[slots_.calendar + step.day] * model_.habit(trace);
+    if (has_messages(step)) factor *= pass_.messages->values[step.messages];
+    const Levels plain = Levels::load(model_.grid->level_odds.data()) * factor;
+    if (step.entry == kNone) return plain;
+    return plain * Levels::load(pass_.lifts->values[step.entry].data());
+  }
+
+  Posterior forward() {
+    States chances;
+    for (Index a = 0; a < kStates; ++a) chances[a] = start(a);
+    double loglik = 0;
+    double trace = 0;
+    for (Index i = 0; i < std::ssize(pass_.steps); ++i) {
+      const Step& step = pass_.steps[i];
+      double* kept = cells(i);
+      if (step.kind == Step::kFresh) {
+        add_newcomers(chances, at_[slots_.fresh + step.turn]);
+      } else if (step.kind == Step::kChoice) {
+        multiply(chances, Levels::load(pass_.choices->values[step.entry].data()));
+      } else if (step.observes()) {
+        if (step.turn == 0) trace = step.days_since_trip == 1 ? 1 : trace * at_[slots_.habit_decay];
+        kept[kTraceCell] = step.turn == 0 ? trace : 0;
+        observe(step, chances, kept);
+      }
+      for (Index a = 0; a < kStates; ++a) chances[a].store(kept + a * kLevels);
+      if (step.ends_day()) end_day(step, chances);
+      kept[kScaleCell] = 1;
+      // Before the condition, newcomers are added at their own scale.
+      conditioned_ = conditioned_ || step.kind == Step::kCondition;
+      if (conditioned_ && (step.kind == Step::kCondition || i % kStepsPerRescaling == 0)) {
+        const double sum = total(chances);
+        multiply(chances, kept[kScaleCell] = 1 / sum);
+        if (step.kind != Step::kCondition) loglik += std::log(sum);
+      }
+    }
+    last_total_ = total(chances);
+    Posterior posterior{loglik + std::log(last_total_), {}};
+    for (Index a = 0; a < kStates; ++a) posterior.state[a] = (chances[a] / last_total_).numbers();
+    return posterior;
+  }
+
+  XSIMD_INLINE void add_newcomers(States& chances, double share) const {
+    for (Index a = 0; a < kActive; ++a) chances[a] += start(a) * share;
+  }
+
+  XSIMD_INLINE void observe(const Step& step, States& chances, double* kept) const {
+    const Levels plain = odds(step, kept[kTraceCell]);
+    for (Index a = 0; a < kActive; ++a) {
+      const Levels its = model_.odds_at_turn(plain * at_[slots_.activity + a], step.turn);
+      const Levels idle = 1.0 / (its + 1.0);
+      idle.store(kept + kIdleCell + a * kLevels);
+      chances[a] = chances[a] * (step.kind == Step::kOrder ? its * idle : idle);
+    }
+    if (step.kind == Step::kOrder) chances[kActive] = 0.0;
+  }
+
+  XSIMD_INLINE void end_day(const Step& step, States& chances) const {
+    States next{0.0, 0.0, 0.0, chances[kActive]};
+    for (Index a = 0; a < kActive; ++a) {
+      for (Index b = 0; b < kStates; ++b) next[b] += chances[a] * moves(a, b);
+    }
+    chances = next;
+    if (step.kind != Step::kWait) return;
+    multiply(chances, at_[slots_.unseen]);
+    add_newcomers(chances, at_[slots_.joining]);
+  }
+
+  void backward() {
+    std::ranges::fill(pass_.gradient, 0.0);
+    wallet_slopes_.assign(slots_.sensitivity + 1, 0.0);
+    for (auto& row : move_slopes_) row.fill(Nodes(0.0));
+    activity_slopes_.fill(0.0);
+    start_slopes_.fill(0.0);
+    Index order = std::ssize(pass_.causes);
+    States adjoint;
+    adjoint.fill(1 / last_total_);
+    for (Index i = std::ssize(pass_.steps) - 1; i >= 0; --i) {
+      const Step& step = pass_.steps[i];
+      const double* kept = cells(i);
+      if (step.kind == Step::kCondition) {
+        for (Levels& state : adjoint) state = state - 1.0;
+      }
+      if (kept[kScaleCell] != 1) multiply(adjoint, kept[kScaleCell]);
+      if (step.ends_day()) undo_day(step, adjoint, kept);
+      if (step.kind == Step::kFresh) {
+        undo_newcomers(adjoint, slots_.fresh + step.turn);
+      } else if (step.kind == Step::kChoice) {
+        undo_choice(step, adjoint, kept);
+      } else if (step.observes()) {
+        if (step.kind == Step::kOrder && order > 0)
+          pass_.causes[--order] = why(step, adjoint, kept);
+        undo_observation(step, adjoint, kept);
+      }
+    }
+    write_gradient(adjoint);
+  }
+
+  void write_gradient(const States& adjoint) const {
+    double* gradient = pass_.gradient.data();
+    for (Index slot = 0; slot <= slots_.sensitivity; ++slot) {
+      gradient[slot] += wallet_slopes_[slot].sum();
+    }
+    for (Index a = 0; a < kStates; ++a) {
+      (adjoint[a] + start_slopes_[a]).store(gradient + slots_.start + a * kLevels);
+    }
+    for (Index a = 0; a < kActive; ++a) {
+      gradient[slots_.activity + a] = activity_slopes_[a].sum() / at_[slots_.activity + a];
+      for (Index b = 0; b < kStates; ++b) {
+        gradient[slots_.transition + a * kStates + b] = move_slopes_[a][b].sum();
+      }
+    }
+  }
+
+  XSIMD_INLINE void undo_newcomers(const States& adjoint, Index slot) {
+    Levels slope = 0.0;
+    for (Index a = 0; a < kActive; ++a) {
+      slope += adjoint[a] * start(a);
+      start_slopes_[a] += adjoint[a] * at_[slot];
+    }
+    pass_.gradient[slot] += slope.sum();
+  }
+
+  XSIMD_INLINE void undo_day(const Step& step, States& adjoint, const double* kept) {
+    if (step.kind == Step::kWait) {
+      undo_newcomers(adjoint, slots_.joining);
+      multiply(adjoint, at_[slots_.unseen]);
+    }
+    const States later = adjoint;
+    Levels flow = Levels::load(kept + kActive * kLevels) * later[kActive];
+    for (Index a = 0; a < kActive; ++a) {
+      const Levels chance = Levels::load(kept + a * kLevels);
+      adjoint[a] = 0.0;
+      for (Index b = 0; b < kStates; ++b) {
+        adjoint[a] += later[b] * moves(a, b);
+        for (Index part = 0; part < Levels::kParts; ++part) {
+          move_slopes_[a][b].parts[part % Nodes::kParts] +=
+              chance.parts[part] * later[b].parts[part];
+        }
+      }
+      flow += chance * adjoint[a];
+    }
+    if (step.kind == Step::kWait) pass_.gradient[slots_.unseen] += flow.sum() / at_[slots_.unseen];
+  }
+
+  XSIMD_INLINE void undo_choice(const Step& step, States& adjoint, const double* kept) {
+    Levels posterior = 0.0;
+    for (Index a = 0; a < kActive; ++a) posterior += Levels::load(kept + a * kLevels) * adjoint[a];
+    add_wallet_slopes(*pass_.choices, step.entry, 0, posterior);
+    multiply(adjoint, Levels::load(pass_.choices->values[step.entry].data()));
+  }
+
+  XSIMD_INLINE void undo_observation(const Step& step, States& adjoint, const double* kept) {
+    const bool ordered = step.kind == Step::kOrder;
+    Levels log_slope = 0.0;  // in the odds of a first order
+    for (Index a = 0; a < kActive; ++a) {
+      const Levels idle = Levels::load(kept + kIdleCell + a * kLevels);
+      const Levels posterior = Levels::load(kept + a * kLevels) * adjoint[a];
+      Levels slope = posterior * (ordered ? idle : idle - 1.0);
+      if (step.turn > 0) slope = undo_turn(step, a, slope);
+      log_slope += slope;
+      activity_slopes_[a] += slope;
+      adjoint[a] = adjoint[a] * (ordered ? 1.0 - idle : idle);
+    }
+    if (ordered) adjoint[kActive] = 0.0;
+    if (step.entry != kNone)
+      add_wallet_slopes(*pass_.lifts, step.entry, kAwareIntercept, log_slope);
+    add_shared_slopes(step, kept[kTraceCell], log_slope.sum());
+  }
+
+  Levels undo_turn(const Step& step, Index state, const Levels& log_slope) const {
+    const Levels first = odds(step, 0) * at_[slots_.activity + state];
+    const Levels slope = log_slope / model_.odds_at_turn(first, step.turn);
+    pass_.gradient[slots_.repeat_floor + step.turn - 1] += slope.sum();
+    pass_.gradient[slots_.repeat_scale + step.turn - 1] += (slope * first).sum();
+    return slope * first * at_[slots_.repeat_scale + step.turn - 1];
+  }
+
+  // For the factors on the odds that all levels share.
+  XSIMD_INLINE void add_shared_slopes(const Step& step, double trace, double log_slope) const {
+    double* gradient = pass_.gradient.data();
+    gradient[slots_.calendar + step.day] += log_slope / at_[slots_.calendar + step.day];
+    const double by_habit = log_slope * trace / model_.habit(trace);
+    gradient[slots_.habit] += by_habit;
+    gradient[slots_.habit_decay] +=
+        by_habit * at_[slots_.habit] * (step.days_since_trip - 1) / at_[slots_.habit_decay];
+    if (!has_messages(step)) return;
+    const double* slopes = &pass_.messages->slopes[step.messages * slots_.habit];
+    for (Index slot = kAwareIntercept; slot < slots_.habit; ++slot) {
+      gradient[slot] += log_slope * slopes[slot];
+    }
+  }
+
+  XSIMD_INLINE void add_wallet_slopes(const Factors& factors, Index entry, Index first_slot,
+                                      const Levels& log_slope) {
+    const Levels by_level = log_slope / Levels::load(factors.values[entry].data());
+    ByNode by_node;
+    for (Index n = 0; n < kNodes; ++n) {
+      by_node[n] = (by_level * Levels::load(model_.grid->blend[n].data())).sum();
+    }
+    const Nodes slope = Nodes::load(by_node.data());
+    const ByNode* slopes = &factors.slopes[entry * wallet_slopes_.size()];
+    for (Index slot = first_slot; slot <= slots_.sensitivity; ++slot) {
+      wallet_slopes_[slot] += slope * Nodes::load(slopes[slot].data());
+    }
+  }
+
+  // The attributable fraction: one less the ratio of the order's chance without a cause to that
+  // with it. The money is taken away first, and then the message.
+  [[nodiscard]] Causes why(const Step& step, const States& adjoint, const double* kept) const {
+    const double trace = kept[kTraceCell];
+    const auto owed = [&](const Levels& without) {
+      Levels share = 0.0;
+      for (Index a = 0; a < kActive; ++a) {
+        const Levels its = model_.odds_at_turn(without * at_[slots_.activity + a], step.turn);
+        const Levels chance = 1.0 - Levels::load(kept + kIdleCell + a * kLevels);
+        share += Levels::load(kept + a * kLevels) * adjoint[a] * (1.0 - its / (its + 1.0) / chance);
+      }
+      return share.sum();
+    };
+    Step other = step;
+    other.entry = kNone;
+    const double money = owed(odds(other, trace));
+    other.messages = kNone;
+    return {money, owed(odds(other, trace)) - money, owed(odds(step, 0))};
+  }
+
+  const Pass& pass_;
+  const Model& model_;
+  const Slots& slots_;
+  const double* at_;
+  bool conditioned_ = false;
+  double last_total_ = 1;
+  std::vector<Nodes> wallet_slopes_;
+  std::array<std::array<Nodes, kStates>, kActive> move_slopes_;
+  std::array<Levels, kActive> activity_slopes_;
+  States start_slopes_;
+};
+
+}  // namespace couponx::market

@@ -1,0 +1,1 @@
+"""One likelihood for trips and choices in an unsteady market, and forecasts from it."""

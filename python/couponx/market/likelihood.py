@@ -1,0 +1,122 @@
+"""The market's likelihood, as sums over travelers in any number of parts."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from functools import cached_property, partial
+
+import numpy as np
+
+from couponx._core import market as core
+from couponx.estimation.scoring import Sums
+from couponx.market.mapping import class_shares, core_models, with_derivatives
+from couponx.market.panel import Tabulated
+from couponx.market.structure import Structure
+from couponx.support.arrays import Floats
+from couponx.support.parts import Parts
+
+# Gradients come by traveler, so only this many blocks' are held at a time for each thread.
+_BLOCKS_AT_ONCE = 16
+
+
+@dataclass(frozen=True, eq=False)
+class Likelihood:
+    """Each traveler's history is one record, a mixture over the classes."""
+
+    parts: Parts[Tabulated]
+    structure: Structure
+
+    @cached_property
+    def records(self) -> int:
+        return sum(self.parts.gather(_size))
+
+    @property
+    def prior(self) -> tuple[Floats, Floats]:
+        return self.structure.prior_mean, self.structure.prior_precision
+
+    def sums(self, point: Floats, *, products: bool) -> Sums:
+        return Sums.total(self.parts.gather(partial(_sums, self._mapped(point), products)))
+
+    def date_scores(self, point: Floats) -> Floats:
+        """For each day, the score statistic of an effect of its own."""
+        found = np.sum(self.parts.gather(partial(_date_sums, self._mapped(point))), axis=0)
+        return np.asarray(found[0] / np.sqrt(found[1] + 1e-9))
+
+    def _mapped(self, point: Floats) -> "_Mapped":
+        structure = self.structure
+        days = structure.setting.days
+        return _Mapped(
+            *with_derivatives(lambda at: core_models(structure, at, days), point),
+            *with_derivatives(lambda at: np.log(class_shares(structure, at)), point),
+        )
+
+
+@dataclass(frozen=True)
+class _Mapped:
+    """By class, each with its derivatives in the parameters."""
+
+    models: Floats
+    model_slopes: Floats
+    log_shares: Floats
+    share_slopes: Floats
+
+
+def ranges(part: Tabulated) -> Iterator[tuple[int, int]]:
+    """Runs of members. They do not depend on the threads, and so neither do sums over them."""
+    size, step = len(part.members), _BLOCKS_AT_ONCE * core.BLOCK * 2
+    return ((first, min(first + step, size)) for first in range(0, size, step))
+
+
+def end_states(structure: Structure, point: Floats, part: Tabulated) -> Floats:
+    """By member: the chance of each class, state and level on the day after their history."""
+    models = core_models(structure, point[None], structure.setting.days)[0]
+    loglik, states = zip(
+        *(part.histories.states(model, 0, len(part.members), part.threads) for model in models),
+        strict=True,
+    )
+    weights = _mixture(np.array(loglik), np.log(class_shares(structure, point[None])[0]))[1]
+    return np.stack(states, axis=1) * weights.T[:, :, None, None]
+
+
+def _size(part: Tabulated) -> int:
+    return len(part.members)
+
+
+def _mixture(loglik: Floats, log_shares: Floats) -> tuple[Floats, Floats]:
+    """Each traveler's log-likelihood, and by class their chance of being in it."""
+    joint = loglik + log_shares[:, None]
+    top = joint.max(axis=0)
+    weights = np.exp(joint - top)
+    total = weights.sum(axis=0)
+    return top + np.log(total), weights / total
+
+
+def _by_class(at: _Mapped, part: Tabulated) -> Iterator[tuple[Floats, Floats, tuple[Floats, ...]]]:
+    for first, end in ranges(part):
+        found = [part.histories.scores(model, first, end, part.threads) for model in at.models]
+        loglik, gradients = zip(*found, strict=True)
+        yield *_mixture(np.array(loglik), at.log_shares), gradients
+
+
+def _sums(at: _Mapped, products: bool, part: Tabulated) -> Sums:
+    size = at.share_slopes.shape[1]
+    found = [Sums(0, np.zeros(size), np.zeros((size, size)))]
+    with np.errstate(invalid="ignore", over="ignore"):
+        for loglik, weights, gradients in _by_class(at, part):
+            classes = list(zip(weights, gradients, at.model_slopes, at.share_slopes, strict=True))
+            if products:
+                scores = sum(w[:, None] * (g @ slopes + share) for w, g, slopes, share in classes)
+                found.append(Sums.of_scores(loglik, np.asarray(scores)))
+            else:
+                gradient = sum((w @ g) @ slopes + w.sum() * share for w, g, slopes, share in classes)
+                found.append(Sums(loglik.sum(), np.asarray(gradient), found[0].products))
+    return Sums.total(found)
+
+
+def _date_sums(at: _Mapped, part: Tabulated) -> Floats:
+    days = part.setting.days
+    sums = np.zeros((2, days))
+    for _, weights, gradients in _by_class(at, part):
+        scores = sum(w[:, None] * g[:, -days:] for w, g in zip(weights, gradients, strict=True))
+        scores = scores * at.models[0, -days:]
+        sums += [scores.sum(axis=0), np.square(scores).sum(axis=0)]
+    return sums

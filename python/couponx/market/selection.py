@@ -1,0 +1,184 @@
+"""Builds up the market model part by part, keeping each only if the logs call for it."""
+
+from dataclasses import dataclass, replace
+from functools import partial
+
+import numpy as np
+
+from couponx.estimation.scoring import Peak, climb
+from couponx.market.likelihood import Likelihood
+from couponx.market.mapping import class_shares, core_models
+from couponx.market.panel import Panel, Tabulated
+from couponx.market.setting import Setting
+from couponx.market.structure import Structure
+from couponx.support.arrays import Floats
+from couponx.support.parts import Parts
+from couponx.support.progress import Reporter
+
+MOST_CLASSES = 3
+# A pilot on this many travelers finds starting values, and this many more choose the parts.
+_PILOT = 2_500
+_CHOOSING = 32_000
+# Squared distances from the optimum, in standard errors over all parameters.
+_ROUGH = 3.0
+CLOSE = 0.1
+# A date stands out at this score statistic. Only those near the largest are taken in each round,
+# since a holiday bends the trend and so makes its neighbours stand out too.
+_ODD_DATE = 4.0
+_DATE_ROUNDS = 5
+# Shorter logs cannot tell a habit from a spell of activity.
+_DAYS_FOR_HABIT = 21
+_RESAMPLED_FROM = 0.05
+
+
+@dataclass(frozen=True, eq=False)
+class Candidate:
+    parts: Parts[Tabulated]
+    structure: Structure
+    peak: Peak
+
+    @property
+    def likelihood(self) -> Likelihood:
+        return Likelihood(self.parts, self.structure)
+
+    @property
+    def blocks(self) -> dict[str, Floats]:
+        return self.structure.unpack(self.peak.point)
+
+    def fitted(self, structure: Structure, tolerance: float = _ROUGH, **start: Floats) -> "Candidate":
+        point = structure.pack(self.blocks | start)
+        return Candidate(self.parts, structure, climb(Likelihood(self.parts, structure), point, tolerance))
+
+
+def select(
+    panels: Parts[Panel],
+    setting: Setting,
+    level_weights: Floats,
+    travelers: int,
+    classes: int | None,
+    threads: int,
+    report: Reporter,
+) -> Candidate:
+    """The model fitted to all travelers. Classes and other parts are chosen by BIC."""
+
+    def on_sample(size: int, structure: Structure, point: Floats, tolerance: float) -> Candidate:
+        structure = replace(structure, setting=_sampling_at(structure, point))
+        parts = panels.map(partial(Tabulated.of, structure.setting, size / travelers, threads))
+        return Candidate(parts, structure, climb(Likelihood(parts, structure), point, tolerance))
+
+    simplest = Structure(setting, nudge=setting.views_logged or setting.has_messages)
+    start = simplest.pack({"levels": np.log(level_weights) - np.log(level_weights).mean(), "nudge": 0.1})
+    best = on_sample(_PILOT, simplest, start, _ROUGH)
+    report(0.1)
+    best = _with_dates(on_sample(_CHOOSING, best.structure, best.peak.point, _ROUGH))
+    report(0.3)
+    if setting.days >= _DAYS_FOR_HABIT:
+        best = _with_part_if_wanted(best, "habit")
+    while best.structure.classes < (classes or MOST_CLASSES):
+        if (split := _with_another_class(best, needed=classes is not None)) is None:
+            break
+        best = split
+        report(0.3 + 0.15 * best.structure.classes)
+    if not best.structure.nudge:
+        best = _with_part_if_wanted(best, "nudge")
+    report(0.85)
+    best = _in_order(best)
+    resample = best.structure.classes > 1 and _mostly_sampled(best.parts)
+    if travelers > _CHOOSING or resample:
+        structure, point = best.structure, best.peak.point
+        del best
+        return on_sample(travelers, structure, point, CLOSE)
+    return best.fitted(best.structure, CLOSE)
+
+
+def _sampling_at(structure: Structure, point: Floats) -> Setting:
+    """Large wallets are sampled around these awareness logits, widely enough for every class."""
+    setting = structure.setting
+    models = core_models(structure, point[None], setting.days)[0]
+    coefficients = models[:, : setting.parameters.coefficient_count]
+    mean = class_shares(structure, point[None])[0] @ coefficients
+    at = structure.unpack(point)
+    swings = [0.6, np.ptp(at.get("aware_intercept", 0)) / 2, *np.exp(at.get("aware_spread", []))]
+    # Rounded, so that the samples do not depend on how the logs are split.
+    proposal = tuple(float(f"{number:.2g}") for number in mean)
+    return replace(setting, proposal=proposal, proposal_spread=round(float(min(max(swings), 3)), 1))
+
+
+def _mostly_sampled(parts: Parts[Tabulated]) -> bool:
+    return max(parts.gather(_sampled_share)) > _RESAMPLED_FROM
+
+
+def _sampled_share(part: Tabulated) -> float:
+    return part.histories.sampled_share
+
+
+def _with_dates(best: Candidate) -> Candidate:
+    for _ in range(_DATE_ROUNDS):
+        scores = np.abs(best.likelihood.date_scores(best.peak.point))
+        known = dict(zip(best.structure.dates, best.blocks.get("dates", ()), strict=True))
+        odd = set(np.flatnonzero(scores > max(_ODD_DATE, scores.max() / 2)).tolist()) - set(known)
+        if not odd:
+            break
+        dates = tuple(sorted({*known, *odd}))
+        start = np.array([known.get(day, 0.0) for day in dates])
+        best = best.fitted(replace(best.structure, dates=dates), dates=start)
+    return best
+
+
+def _penalty(best: Candidate, parameters: int) -> float:
+    """BIC's, on twice the log-likelihood."""
+    return float(parameters * np.log(max(best.likelihood.records, 100)))
+
+
+def _with_part_if_wanted(best: Candidate, part: str) -> Candidate:
+    """By a score test, which costs one evaluation."""
+    wider = replace(best.structure, **{part: True})  # type: ignore[arg-type]
+    barely = {part: np.full(1, 1e-6)}
+    peak = Peak.at(Likelihood(best.parts, wider), wider.pack(best.blocks | barely))
+    place = wider.places[part]
+    covariance = np.linalg.inv(peak.information)
+    step = (covariance @ peak.gradient)[place]
+    if step @ np.linalg.solve(covariance[place, place], step) < _penalty(best, len(step)):
+        return best
+    return best.fitted(wider, **{part: step / 2})
+
+
+def _with_another_class(best: Candidate, *, needed: bool) -> Candidate | None:
+    """Splits the largest class into a more and a less responsive half."""
+    structure, blocks = best.structure, best.blocks
+    wider = replace(structure, classes=structure.classes + 1)
+    shares = class_shares(structure, best.peak.point[None])[0]
+    parent = int(shares.argmax())
+    copies = np.append(np.arange(structure.classes), parent)
+    sign = np.zeros(wider.classes)
+    sign[[parent, -1]] = -1, 1
+    start = {n: blocks[n][copies] * (1 + sign / 2) for n in ("sensitivity", "nudge") if n in blocks}
+    if "aware_intercept" in blocks:
+        start["aware_intercept"] = blocks["aware_intercept"][copies] + sign
+    log_shares = np.log(shares[copies] / (1 + np.abs(sign)))
+    start["class_share"] = log_shares[1:] - log_shares[0]
+    start["class_level"] = np.append(0, blocks.get("class_level", []))[copies][1:]
+    bar = best.peak.loglik + _penalty(best, len(wider.prior_mean) - len(best.peak.point)) / 2
+
+    def hopeless(peak: Peak) -> bool:
+        return not needed and peak.loglik + peak.distance < (bar + best.peak.loglik) / 2
+
+    peak = climb(Likelihood(best.parts, wider), wider.pack(blocks | start), _ROUGH, give_up=hopeless)
+    return Candidate(best.parts, wider, peak) if needed or peak.loglik > bar else None
+
+
+def _in_order(best: Candidate) -> Candidate:
+    """Classes are numbered from the least attentive, or else from the least sensitive."""
+    structure, blocks = best.structure, best.blocks
+    if structure.classes == 1:
+        return best
+    order = np.argsort(blocks.get("aware_intercept", blocks["sensitivity"]))
+    for name in {"aware_intercept", "sensitivity", "nudge"} & blocks.keys():
+        blocks[name] = blocks[name][order]
+    log_odds = np.log(structure.setting.level_odds)
+    first_tilt = np.append(0, blocks["class_level"])[order[0]]
+    blocks["levels"] = blocks["levels"] + first_tilt * (log_odds - log_odds.mean())
+    for name in ("class_share", "class_level"):
+        values = np.append(0, blocks[name])[order]
+        blocks[name] = values[1:] - values[0]
+    return replace(best, peak=replace(best.peak, point=structure.pack(blocks)))

@@ -26,12 +26,18 @@ from couponx.support.instructions import apply_setting as _apply_setting
 from couponx.support.moved import forward_moved_modules as _forward_moved_modules
 
 if TYPE_CHECKING:
+    from couponx.market.forecast import Forecast
+    from couponx.market.result import Market
+    from couponx.markets import fit_market
     from couponx.planning.offers import offer_grid
     from couponx.planning.planner import design_campaign
     from couponx.planning.reminders import ReminderValue, value_reminder
     from couponx.planning.result import Plan
     from couponx.sensitivity.estimator import fit_sensitivity
     from couponx.sensitivity.result import Sensitivity
+    from couponx.trials.analysis import analyze_trial
+    from couponx.trials.holdout import Power
+    from couponx.trials.result import Trial
 
 __all__ = [
     "Advice",
@@ -41,20 +47,25 @@ __all__ = [
     "Coupon",
     "DataWarning",
     "Fit",
+    "Forecast",
     "InputError",
     "LikelihoodRatio",
+    "Market",
     "MeasuredError",
     "Model",
     "Outcome",
     "Plan",
+    "Power",
     "ReminderValue",
     "Report",
     "Sensitivity",
     "Spec",
     "SyntheticLogs",
     "Traveler",
+    "Trial",
     "Wallet",
     "__version__",
+    "analyze_trial",
     "approximation_error",
     "best_coupon",
     "bootstrap",
@@ -62,6 +73,7 @@ __all__ = [
     "design_campaign",
     "expect",
     "fit",
+    "fit_market",
     "fit_sensitivity",
     "load",
     "offer_grid",
@@ -77,6 +89,12 @@ _forward_moved_modules()
 
 # Loaded on first use, which takes a third off the time to import.
 _LAZY = {
+    "Market": "market.result",
+    "Forecast": "market.forecast",
+    "fit_market": "markets",
+    "analyze_trial": "trials.analysis",
+    "Trial": "trials.result",
+    "Power": "trials.holdout",
     "Plan": "planning.result",
     "ReminderValue": "planning.reminders",
     "Sensitivity": "sensitivity.result",

@@ -60,7 +60,9 @@ class Peak:
     def at(cls, likelihood: Scored, point: Floats, iterations: int = 0) -> "Peak":
         sums = likelihood.sums(point, products=True)
         information = sums.products + likelihood.prior[1]
-        return cls(point, sums.loglik, *_with_prior(likelihood, point, sums), information, iterations)
+        return cls(
+            point, sums.loglik, *_with_prior(likelihood, point, sums), information, iterations
+        )
 
     @property
     def distance(self) -> float:

@@ -23,7 +23,9 @@ def count_same_day_orders(first_day: int, volume: Floats, part: Sorted) -> pd.Da
     """By kind: packs, those followed by an order that day, and the number that the next implies."""
     orders, coupons, trip = part.logs.orders, part.logs.coupons, part.screened.is_trip
     days = len(volume)
-    last_order = np.flatnonzero(trip)[~np.roll(repeats(orders.traveler[trip], orders.day[trip]), -1)]
+    last_order = np.flatnonzero(trip)[
+        ~np.roll(repeats(orders.traveler[trip], orders.day[trip]), -1)
+    ]
     visited = pd.Index(orders.traveler[last_order] * days + orders.day[last_order] - first_day)
     day = coupons.start_day - first_day
     counted = (day >= 0) & (day < days - 1)

@@ -76,7 +76,11 @@ class Holders:
         return replace(self, lots=_by_traveler(lots), scopes=joined)
 
     def columns(self) -> dict[str, np.ndarray]:
-        named = {str(n): column.to_numpy() for t in (self.travelers, self.lots) for n, column in t.items()}
+        named = {
+            str(n): column.to_numpy()
+            for t in (self.travelers, self.lots)
+            for n, column in t.items()
+        }
         return named | {
             "first_lot": offsets(self.lots["traveler"].to_numpy(), len(self)),
             "covariates": covariate_matrix(self.lots),
@@ -113,7 +117,9 @@ def covariate_columns(matrix: Floats) -> dict[str, Floats]:
 
 
 def covariate_matrix(table: pd.DataFrame) -> Floats:
-    return table[[name for name in table.columns if name.startswith(_COVARIATE)]].to_numpy(np.float64)
+    return table[[name for name in table.columns if name.startswith(_COVARIATE)]].to_numpy(
+        np.float64
+    )
 
 
 def _by_traveler(lots: pd.DataFrame) -> pd.DataFrame:

@@ -107,7 +107,9 @@ def _sums(at: _Mapped, products: bool, part: Tabulated) -> Sums:
                 scores = sum(w[:, None] * (g @ slopes + share) for w, g, slopes, share in classes)
                 found.append(Sums.of_scores(loglik, np.asarray(scores)))
             else:
-                gradient = sum((w @ g) @ slopes + w.sum() * share for w, g, slopes, share in classes)
+                gradient = sum(
+                    (w @ g) @ slopes + w.sum() * share for w, g, slopes, share in classes
+                )
                 found.append(Sums(loglik.sum(), np.asarray(gradient), found[0].products))
     return Sums.total(found)
 

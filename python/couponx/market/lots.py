@@ -71,13 +71,20 @@ def untouched(lots: pd.DataFrame) -> pd.DataFrame:
 
 
 def written_lots(
-    wallets: Sequence[Wallet], wallet_of: Ints, first_day: Ints, by_traveler: Floats, setting: Setting
+    wallets: Sequence[Wallet],
+    wallet_of: Ints,
+    first_day: Ints,
+    by_traveler: Floats,
+    setting: Setting,
 ) -> tuple[pd.DataFrame, tuple[Scope, ...]]:
     """Each traveler's wallet as they hold it on their first day, with the scopes that it names."""
     scopes = scopes_of(wallets)
     # Coupons of several uses are spent one by one, so each is a lot.
     apart = [[(c, 1) for c in w if c.uses > 1 for _ in range(c.count)] for w in wallets]
-    listed = [[*((c, c.count) for c in w if c.uses == 1), *more] for w, more in zip(wallets, apart, strict=True)]
+    listed = [
+        [*((c, c.count) for c in w if c.uses == 1), *more]
+        for w, more in zip(wallets, apart, strict=True)
+    ]
     coupons = [coupon for wallet in listed for coupon, _ in wallet]
     table = pd.DataFrame(group_rows(coupons, scopes), columns=list(GROUP_COLUMNS)).assign(
         count=[count for wallet in listed for _, count in wallet],
@@ -125,7 +132,9 @@ def _logged_covariates(
     }
     matrix = by_traveler[coupons.traveler]
     for place, name in enumerate(setting.columns):
-        matrix[:, place] = np.where(np.isnan(matrix[:, place]), known.get(name, 0), matrix[:, place])
+        matrix[:, place] = np.where(
+            np.isnan(matrix[:, place]), known.get(name, 0), matrix[:, place]
+        )
     return matrix
 
 

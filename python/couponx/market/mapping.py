@@ -97,7 +97,10 @@ def _numbers(
     log_odds = np.log(structure.setting.level_odds)
     levels = _softmax(at["levels"][:, None] + tilt[..., None] * (log_odds - log_odds.mean()))
     states = _softmax(np.insert(at["start"], 1, 0, axis=1))
-    yield "start", (states[:, None, :, None] * levels[:, :, None]).reshape(size, structure.classes, -1)
+    yield (
+        "start",
+        (states[:, None, :, None] * levels[:, :, None]).reshape(size, structure.classes, -1),
+    )
     yield "calendar", np.exp(_log_calendar(structure, at, days))[:, None]
 
 

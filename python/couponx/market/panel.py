@@ -61,7 +61,10 @@ class Panel:
             np.append(spends, -1)[screened.first_claim[:-1]],
         )
         log = {
-            **{n: lots[n].to_numpy() for n in ("start", "expiry", "viewed", "viewed_day", "claimed")},
+            **{
+                n: lots[n].to_numpy()
+                for n in ("start", "expiry", "viewed", "viewed_day", "claimed")
+            },
             "until": np.full(size, setting.days),
             "first_order": offsets(orders.traveler, size),
             "instant": orders.instant,

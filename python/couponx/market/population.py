@@ -62,7 +62,9 @@ class Population:
             first_day=until, redemptions=redemptions, days_since_trip=since
         )
         chances = end_states(structure, point, part)[np.argsort(part.members)].astype(np.float32)
-        return cls(replace(holders, travelers=travelers, lots=lots[held].reset_index(drop=True)), chances)
+        return cls(
+            replace(holders, travelers=travelers, lots=lots[held].reset_index(drop=True)), chances
+        )
 
     def take(self, positions: Ints) -> "Population":
         return Population(self.holders.take(positions), self.chances[positions])
@@ -101,13 +103,17 @@ class Population:
         """At each of the points. `tilts` are factors on the chances, for each point."""
         holders, setting = self.holders, structure.setting
         models = core_models(structure, points, setting.days + days)
-        chances = self.chances[:, None] * (np.ones((len(points), 1, 1, 1)) if tilts is None else tilts)
+        chances = self.chances[:, None] * (
+            np.ones((len(points), 1, 1, 1)) if tilts is None else tilts
+        )
         state = holders.columns() | {"chances": chances[:, :, :, : core.ACTIVE]}
         found = core.project(
             setting, holders, state, models.reshape(-1, models.shape[-1]), days, threads, report
         )
         by_traveler, by_day, by_lot = (part.reshape(-1, 3) for part in found)
-        by_traveler = by_traveler.reshape(len(holders), len(points), structure.classes, 3).sum(axis=2)
+        by_traveler = by_traveler.reshape(len(holders), len(points), structure.classes, 3).sum(
+            axis=2
+        )
         scale = np.exp(structure.unpack(points)["cost_scale"][:, 0])
         by_traveler[..., COST] *= scale
         by_day[:, COST] *= scale[0]

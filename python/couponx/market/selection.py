@@ -45,9 +45,13 @@ class Candidate:
     def blocks(self) -> dict[str, Floats]:
         return self.structure.unpack(self.peak.point)
 
-    def fitted(self, structure: Structure, tolerance: float = _ROUGH, **start: Floats) -> "Candidate":
+    def fitted(
+        self, structure: Structure, tolerance: float = _ROUGH, **start: Floats
+    ) -> "Candidate":
         point = structure.pack(self.blocks | start)
-        return Candidate(self.parts, structure, climb(Likelihood(self.parts, structure), point, tolerance))
+        return Candidate(
+            self.parts, structure, climb(Likelihood(self.parts, structure), point, tolerance)
+        )
 
 
 def select(
@@ -67,7 +71,9 @@ def select(
         return Candidate(parts, structure, climb(Likelihood(parts, structure), point, tolerance))
 
     simplest = Structure(setting, nudge=setting.views_logged or setting.has_messages)
-    start = simplest.pack({"levels": np.log(level_weights) - np.log(level_weights).mean(), "nudge": 0.1})
+    start = simplest.pack(
+        {"levels": np.log(level_weights) - np.log(level_weights).mean(), "nudge": 0.1}
+    )
     best = on_sample(_PILOT, simplest, start, _ROUGH)
     report(0.1)
     best = _with_dates(on_sample(_CHOOSING, best.structure, best.peak.point, _ROUGH))
@@ -163,7 +169,9 @@ def _with_another_class(best: Candidate, *, needed: bool) -> Candidate | None:
     def hopeless(peak: Peak) -> bool:
         return not needed and peak.loglik + peak.distance < (bar + best.peak.loglik) / 2
 
-    peak = climb(Likelihood(best.parts, wider), wider.pack(blocks | start), _ROUGH, give_up=hopeless)
+    peak = climb(
+        Likelihood(best.parts, wider), wider.pack(blocks | start), _ROUGH, give_up=hopeless
+    )
     return Candidate(best.parts, wider, peak) if needed or peak.loglik > bar else None
 
 

@@ -47,7 +47,10 @@ class Structure:
     @cached_property
     def places(self) -> dict[str, slice]:
         ends = np.cumsum([np.size(block.mean) for block in self._blocks]).tolist()
-        return {b.name: slice(end - np.size(b.mean), end) for b, end in zip(self._blocks, ends, strict=True)}
+        return {
+            b.name: slice(end - np.size(b.mean), end)
+            for b, end in zip(self._blocks, ends, strict=True)
+        }
 
     @cached_property
     def prior_mean(self) -> Floats:
@@ -59,7 +62,9 @@ class Structure:
 
         def precision(block: Block) -> Floats:
             unit = np.eye(np.size(block.mean))
-            order, sd = {"trend": (1, _TREND_STEP), "levels": (2, _LEVEL_BEND)}.get(block.name, (0, np.inf))
+            order, sd = {"trend": (1, _TREND_STEP), "levels": (2, _LEVEL_BEND)}.get(
+                block.name, (0, np.inf)
+            )
             differences = np.diff(unit, order, axis=0) / sd
             return np.asarray(unit / np.square(block.sd) + differences.T @ differences)
 
@@ -117,7 +122,9 @@ class Structure:
             yield Block("unviewed", [-2] * setting.views_logged, 2)
         if setting.views_logged:
             yield Block("view_age", np.full(len(core.VIEW_BANDS), -2), 3)
-            yield Block("view_covariate", np.zeros(len(setting.columns)), 2 / np.array(setting.scales))
+            yield Block(
+                "view_covariate", np.zeros(len(setting.columns)), 2 / np.array(setting.scales)
+            )
         # The logs say nothing of it. Only a trial moves it.
         yield Block("cost_scale", 0, 1e-4)
 

@@ -125,9 +125,13 @@ def _census(shared: Shared, columns: tuple[str, ...], part: Sorted) -> Census:
                 moments[:, columns.index(str(name))] = [(values**k).sum() for k in range(3)]
     return Census(
         np.bincount(minute, minlength=DAY // _MINUTE).astype(np.float64),
-        np.bincount(logs.orders.day[trip] - span.first_day, None, span.last_day - span.first_day + 1)
+        np.bincount(
+            logs.orders.day[trip] - span.first_day, None, span.last_day - span.first_day + 1
+        )
         + 0.0,
-        np.array([np.bincount(place, w, len(_LOG_ODDS)) for w in (None, own.trip_days)], np.float64),
+        np.array(
+            [np.bincount(place, w, len(_LOG_ODDS)) for w in (None, own.trip_days)], np.float64
+        ),
         np.array([(own.orders > 0).sum(), own.squares.sum()]),
         np.array([len(discount), np.log(discount).sum(), messages, logs.views_logged]),
         moments,

@@ -149,7 +149,7 @@ void Subwallets::solve(const Occasion& occasion) {
   Traveler traveler = solved_for_;
   for (Index n = 0; n < kNodes; ++n) {
     traveler.trip_rate = setting_.grid.node_odds[n] / (1 + setting_.grid.node_odds[n]);
-    if (count_value_states(solved_) > setting_.exact_subsets) {
+    if (simulation::DailyValues::count_states(solved_) > setting_.exact_subsets) {
       approximate_.emplace_back(solved_, traveler);
     } else {
       exact_[n].solve(solved_, traveler, kDaysSolved, workers_);
@@ -163,7 +163,9 @@ void Subwallets::find_costs(Index day) {
   solved_costs_.resize(solved_.size());
   for (Index s = 0; s <= size_; ++s) {
     for (Index g = 0; g < groups_; ++g) {
-      solved_kept_[place_[g]] = kept(s)[g] * solved_[place_[g]].copies_each();
+      // The approximation counts uses, and the exact values count coupons.
+      const Index each = approximate_.empty() ? 1 : solved_[place_[g]].copies_each();
+      solved_kept_[place_[g]] = kept(s)[g] * each;
     }
     for (Index n = 0; n < kNodes; ++n) {
       if (approximate_.empty()) {

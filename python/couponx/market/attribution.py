@@ -17,7 +17,7 @@ from couponx.support import checks
 from couponx.support.arrays import Floats
 from couponx.support.errors import InputError
 from couponx.support.parts import Parts
-from couponx.trials.discounts import claiming_rows, order_discounts, spent_coupons
+from couponx.trials.discounts import Discounts
 
 _STEP = 0.1
 _SUMMED = ["coupons", "redemptions", "cost", "extra_trips"]
@@ -47,14 +47,13 @@ class Ledger:
             (_credits(structure, point + _STEP * swing, weights, part)[0] - trips) / _STEP
             for swing in _effect_swings(estimate)
         ]
-        order, coupon = claiming_rows(screened), spent_coupons(logs, screened, part.threads)
-        paid = order_discounts(logs, screened, part.threads)[order] / np.bincount(order)[order]
-        counted = (coupon >= 0) & screened.is_trip[order]
+        paid = Discounts.of(logs, screened, part.threads)
+        counted = screened.is_trip[paid.order]
         position, size = logs.coupons.position, len(logs.logs.coupons.frame)
         columns = {
             "coupons": np.bincount(position, minlength=size),
-            "redemptions": np.bincount(position[coupon[counted]], minlength=size),
-            "cost": np.bincount(position[coupon[counted]], np.nan_to_num(paid[counted]), size),
+            "redemptions": np.bincount(position[paid.coupon[counted]], minlength=size),
+            "cost": np.bincount(position[paid.coupon[counted]], paid.amount[counted], size),
             "extra_trips": np.bincount(position, trips, size),
             **{f"swing {i}": np.bincount(position, swing, size) for i, swing in enumerate(swings)},
         }

@@ -14,6 +14,8 @@ _COMMANDS = (
     "check",
     "simulate",
     "design",
+    "split",
+    "trial",
     "synth",
     "info",
 )

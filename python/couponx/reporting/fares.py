@@ -17,7 +17,11 @@ _NARROWEST_LOG_SPAN = 0.2
 
 
 def plot_fares(choices: Choices, *, ax: "Axes | None" = None) -> "Figure":
-    """The records' fares, against the log-normal with the same mean and spread of log fare."""
+    """The records' fares, against the log-normal with the same mean and spread of log fare.
+
+    Returns:
+        The figure that holds the axes.
+    """
     log_fares = np.log(local(choices).records.orders["fare"].to_numpy())
     figure, ax = canvas(ax, "Fares", "Fare", "Share of orders")
     low, high = log_fares.min(), log_fares.max()

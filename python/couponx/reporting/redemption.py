@@ -49,6 +49,9 @@ def plot_fare_ratio(
 
     Args:
         seen: Only coupons that the traveler has seen.
+
+    Returns:
+        The figure that holds the axes.
     """
     records = record_table(choices, model)
     kind = "seen coupon" if checks.flag("seen", seen) else "coupon"
@@ -76,6 +79,9 @@ def plot_wallet_size(
 
     Args:
         seen: Only orders at which a seen coupon would.
+
+    Returns:
+        The figure that holds the axes.
     """
     return _against_wallet_size(ax, "wallet size", {"": _covered(choices, model, seen)}, seen)
 
@@ -87,7 +93,11 @@ def plot_experience(
     seen: bool = False,
     ax: "Axes | None" = None,
 ) -> "Figure":
-    """As `plot_wallet_size`, split by how many orders the traveler had made before."""
+    """As `plot_wallet_size`, split by how many orders the traveler had made before.
+
+    Returns:
+        The figure that holds the axes.
+    """
     records = _covered(choices, model, seen)
     bands = _bands(records, records["past_orders"], "past orders")
     return _against_wallet_size(ax, "experience", bands, seen)
@@ -100,7 +110,11 @@ def plot_trip_frequency(
     seen: bool = False,
     ax: "Axes | None" = None,
 ) -> "Figure":
-    """As `plot_wallet_size`, split by the traveler's trip rate."""
+    """As `plot_wallet_size`, split by the traveler's trip rate.
+
+    Returns:
+        The figure that holds the axes.
+    """
     records = _covered(choices, model, seen)
     bands = _bands(records, (7 * records["trip_rate"]).round(2), "trips/week")
     return _against_wallet_size(ax, "trip frequency", bands, seen)
@@ -109,7 +123,11 @@ def plot_trip_frequency(
 def plot_seen(
     choices: Choices, model: ModelOrFit | None = None, *, ax: "Axes | None" = None
 ) -> "Figure":
-    """As `plot_wallet_size`, for all coupons and for seen ones."""
+    """As `plot_wallet_size`, for all coupons and for seen ones.
+
+    Returns:
+        The figure that holds the axes.
+    """
     records = _covered(choices, model, False)
     series = {"All": records, "Seen": records[records["covered_seen"]]}
     named = {f"{name} (n = {len(part):,})": part for name, part in series.items()}
@@ -117,7 +135,11 @@ def plot_seen(
 
 
 def plot_calibration(choices: Choices, model: ModelOrFit, *, ax: "Axes | None" = None) -> "Figure":
-    """Observed against predicted redemption, with records sorted into bins by the prediction."""
+    """Observed against predicted redemption, with records sorted into bins by the prediction.
+
+    Returns:
+        The figure that holds the axes.
+    """
     records = record_table(choices, as_model(model))
     figure, ax = canvas(ax, "Calibration", "Predicted chance of using a coupon", _SHARE)
     edges = quantile_edges(records["predicted"], bin_count(records))

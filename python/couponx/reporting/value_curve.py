@@ -33,6 +33,9 @@ def plot_value(
 
     Args:
         sensitivity: β, as in `value`. At 0 the bounds coincide, and one line is drawn.
+
+    Returns:
+        The figure that holds the axes.
     """
     wallet = as_wallet(wallet)
     if not wallet:

@@ -65,6 +65,27 @@ def frames(seed=0, **settings):
     return {"orders": orders.astype({"coupon_id": "Int64"}), "coupons": coupons}
 
 
+def plain_logs(travelers=120):
+    """Orders and 30-day coupons of three values, each with its own id, over 90 days."""
+    rng, first = np.random.default_rng(0), pd.Timestamp("2024-01-01")
+    size = 5 * travelers
+    start = first + pd.to_timedelta(rng.integers(85, size=size), "D")
+    coupons = {"coupon_id": np.arange(size) + 1, "traveler_id": rng.integers(travelers, size=size)}
+    coupons |= {"face_value": rng.choice([5.0, 10.0, 20.0], size), "start_time": start}
+    coupons = pd.DataFrame(
+        coupons | {"expire_time": start + pd.Timedelta("30D") - pd.Timedelta("1s")}
+    )
+    orders = {"order_id": np.arange(size) + 1, "traveler_id": rng.integers(travelers, size=size)}
+    orders["end_time"] = first + pd.to_timedelta(
+        np.sort(rng.integers(90 * 16, size=size)) * 90 + 7, "m"
+    )
+    orders = pd.DataFrame(orders | {"fare": (3 + rng.lognormal(3, 0.7, size)).round(2)})
+    pairs = orders.merge(coupons).query("start_time <= end_time <= expire_time")
+    pairs = pairs.sample(frac=0.5, random_state=0).drop_duplicates("order_id")
+    used = pairs.drop_duplicates("coupon_id").set_index("order_id").coupon_id
+    return orders.assign(coupon_id=orders.order_id.map(used).astype("Int64")), coupons
+
+
 def build(orders, coupons, travelers=None, threads=1, **keywords):
     options = LogOptions(**keywords)
     return build_records(read_logs(orders, coupons, travelers, options), options, threads=threads)
@@ -112,9 +133,13 @@ def listed(records):
 
 def assert_same_choices(built, expected):
     """Everything that a fit depends on is equal to the last bit."""
-    (records, report), (wanted, wanted_report) = built, expected
+    assert built[1].left_out == expected[1].left_out
+    assert_same_records(built, expected)
+
+
+def assert_same_records(built, expected):
+    (records, _), (wanted, _) = built, expected
     assert len(wanted) > 0
-    assert report.left_out == wanted_report.left_out
     np.testing.assert_array_equal(records.group_start, wanted.group_start)
     for name in ("travelers", "orders", "groups", "order_covariates", "group_covariates"):
         ours, theirs = (

@@ -65,7 +65,7 @@ class Wanted:
 
     def declines(self, column: str) -> bool:
         """Whether the caller asked for this column to be left unread."""
-        return self._renamed.get(column, (column,))[0] == ""
+        return column in self._renamed and not self._renamed[column][0]
 
     def resemblance(self, cells: Sequence[str]) -> tuple[int, int]:
         """How much a row looks like the header: its known names, and then its filled cells."""

@@ -81,7 +81,7 @@ def test_every_public_function_says_what_it_returns():
     ]
     assert cx.fit in returning
     silent = [f for f in returning if not re.search(r"\bReturns\b", inspect.getdoc(f) or "")]
-    assert not silent, sorted({f"{f.__module__}.{f.__qualname__}" for f in silent})
+    assert not silent, "\n".join(sorted({f"{f.__module__}.{f.__qualname__}" for f in silent}))
 
 
 def arguments(parser):

@@ -208,7 +208,7 @@ def test_ids_in_a_legacy_encoding_match_those_in_unicode(encoding, word, tmp_pat
         (lambda t: zipped({"a.csv": "", "b.csv": ""}), "'a.csv', 'b.csv'.*unpack"),
         (lambda t: with_line(t, "1,5,2024-03-01,12,5,"), "row 4 has 6 fields.*decimal comma"),
         (lambda t: with_line(t, "1,5,2024-03-01,12"), "row 4 has 4 fields"),
-        (lambda t: with_line(t, "Total,,,1234.5,"), "row 4: end_time is empty.*total"),
+        (lambda t: with_line(t, "Total,,,1234.5,"), "row 4 .*order_id Total"),
         (lambda t: with_line(t.assign(note=""), '1,5,2024-03-01,9,,"a'), "row 4: a quote"),
         (lambda t: gzip.compress(with_line(t, "x" * 3_000_000).encode(), 1), "1,048,576 bytes"),
         (lambda t: json_lines(t[:3]) + '{"fare": 1', "line 4 is not valid JSON"),
@@ -218,8 +218,9 @@ def test_ids_in_a_legacy_encoding_match_those_in_unicode(encoding, word, tmp_pat
     ],
 )
 def test_files_that_cannot_be_read(content, message, tmp_path):
+    path = saved(tmp_path / "orders.csv", content(TABLES["orders"]))
     with pytest.raises(InputError, match=f"orders.csv.*{message}"):
-        build(saved(tmp_path / "orders.csv", content(TABLES["orders"])), TABLES["coupons"])
+        build(path, TABLES["coupons"], strict=True)
 
 
 def test_sources_that_are_not_tables(tmp_path):

@@ -91,6 +91,13 @@ def test_json_parts_are_read_and_documents_are_not(first, tmp_path):
     assert_same_choices(build(ORDERS, tmp_path), CLEAN)
 
 
+def test_a_part_named_txt_is_read_and_a_note_is_not(tmp_path):
+    COUPONS[:20].to_csv(tmp_path / "a.csv")
+    COUPONS[20:].to_csv(tmp_path / "b.txt", sep="\t")
+    (tmp_path / "notes.txt").write_text("Synthetic coupons, in two parts.\nAsk us, if in doubt.\n")
+    assert_same_choices(build(ORDERS, tmp_path), CLEAN)
+
+
 def test_a_delta_table_gives_its_current_rows(delta):
     assert_same_choices(build(ORDERS, delta), CLEAN)
     assert_same_choices(build(ORDERS, delta.parent), CLEAN)

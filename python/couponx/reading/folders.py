@@ -1,7 +1,6 @@
 """Which files below a folder make up its table."""
 
 import os
-import re
 import stat
 from collections.abc import Iterator
 from pathlib import Path
@@ -26,7 +25,7 @@ def table_files(folder: Path) -> list[Path]:
         _files_below(folder, ()), key=lambda path: path.resolve() == real / path.relative_to(folder)
     )
     files = sorted({path.resolve(): path for path in found}.values())
-    tables = {*without_documents(files), *filter(_is_json_lines, files)}
+    tables = {*without_documents(files), *filter(_has_rows, files)}
     if not tables:
         raise InputError(f"the folder {folder} holds no CSV or Parquet file; check the path.")
     return sorted(tables)
@@ -89,8 +88,12 @@ def _versioned_files(folder: Path) -> list[Path] | None:
     return None
 
 
-def _is_json_lines(path: Path) -> bool:
-    if path.suffix.lower() != ".json":
+def _has_rows(path: Path) -> bool:
+    """Whether a file that is named like a document begins like a table."""
+    if path.suffix.lower() not in (".json", ".txt"):
         return False
     with path.open("rb") as file:
-        return bool(re.match(rb"\{.*\}\s*\n\{", file.read(1 << 16)))
+        first, second = (file.readline(1 << 16).strip() for _ in range(2))
+    if first.startswith(b"{"):
+        return first.endswith(b"}") and second.startswith(b"{")
+    return any(first.count(mark) == second.count(mark) >= 3 for mark in b",;\t|")

@@ -93,7 +93,7 @@ def _has_rows(path: Path) -> bool:
     if path.suffix.lower() not in (".json", ".txt"):
         return False
     with path.open("rb") as file:
-        first, second = (file.readline(1 << 16).strip() for _ in range(2))
+        first, second = (file.readline(1 << 16).rstrip(b"\r\n") for _ in range(2))
     if first.startswith(b"{"):
         return first.endswith(b"}") and second.startswith(b"{")
     return any(first.count(mark) == second.count(mark) >= 3 for mark in b",;\t|")

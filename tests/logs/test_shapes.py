@@ -59,6 +59,7 @@ def events_and_tables(redeemed):
     coupons["viewed_time"] = (coupons.start_time + pd.Timedelta(hours=30))[::2]
     used = ORDERS.coupon_id.map(coupons.set_index("coupon_id").offer)
     orders = ORDERS.assign(coupon_id=used).drop(columns="order_id")
+    orders = orders.drop_duplicates(["traveler_id", "end_time"])
     kinds = {
         "transaction": orders.drop(columns="coupon_id").rename(columns={"end_time": "time"}),
         redeemed: orders.dropna().set_axis(["traveler_id", "time", "_", "offer"], axis=1),

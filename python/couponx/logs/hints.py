@@ -169,7 +169,7 @@ class Evidence:
                 counts["prompt"],
                 f"{share} come within {_MINUTES} minutes of issue",
             )
-        elif report.records >= 10 * _MANY and counts["passed"] <= report.records / 100:
+        elif report.records >= 10 * _MANY and counts["passed"] <= report.records / 500:
             share = f"{report.records - counts['passed']:,} of {report.records:,} records"
             yield "automatic_likely", report.records, f"{share} use a coupon"
 

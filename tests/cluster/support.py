@@ -96,6 +96,13 @@ def assert_same_fit(ours, theirs):
         assert getattr(ours, name) == getattr(theirs, name)
 
 
+def assert_same_market(ours, theirs):
+    assert theirs.converged
+    pd.testing.assert_series_equal(ours.params, theirs.params, rtol=0, atol=1e-6)
+    pd.testing.assert_series_equal(ours.std_errors, theirs.std_errors, rtol=0, atol=1e-6)
+    assert ours.warnings == theirs.warnings
+
+
 def wait_until(condition):
     deadline = time.monotonic() + 240
     while not condition():

@@ -1,4 +1,4 @@
-"""Parts that stay on a cluster's workers, or that one worker holds side by side."""
+"""Parts that stay on a cluster's workers."""
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, fields, is_dataclass
@@ -55,17 +55,6 @@ class RemoteParts(Parts[T]):
             "sharded data lives on its cluster's workers and cannot be pickled; pass the paths of "
             "the logs, or the fit."
         )
-
-
-@dataclass(frozen=True, eq=False)
-class LocalParts(Parts[T]):
-    values: tuple[T, ...]
-
-    def gather(self, function: Callable[[T], U]) -> list[U]:
-        return list(map(function, self.values))
-
-    def map(self, function: Callable[[T], U]) -> "LocalParts[U]":
-        return LocalParts(tuple(self.gather(function)))
 
 
 def _opened(function: Callable[[T], U], part: Held[T]) -> U:

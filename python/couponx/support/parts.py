@@ -35,3 +35,16 @@ class Whole(Parts[T]):
 
     def map(self, function: Callable[[T], U]) -> "Whole[U]":
         return Whole(function(self.value))
+
+
+@dataclass(frozen=True, eq=False)
+class LocalParts(Parts[T]):
+    """Several parts, all in this process."""
+
+    values: tuple[T, ...]
+
+    def gather(self, function: Callable[[T], U]) -> list[U]:
+        return list(map(function, self.values))
+
+    def map(self, function: Callable[[T], U]) -> "LocalParts[U]":
+        return LocalParts(tuple(self.gather(function)))

@@ -10,7 +10,7 @@ from couponx.choices.shard import Source
 from couponx.cluster.batch.jobs import Job
 from couponx.cluster.batch.plan import Plan
 from couponx.cluster.batch.segments import Segment
-from couponx.cluster.parts import Held, LocalParts
+from couponx.cluster.parts import Held
 from couponx.cluster.sharding.choices import Shards
 from couponx.cluster.sharding.preparation import solve
 from couponx.cluster.workers import ClusterError
@@ -20,6 +20,7 @@ from couponx.estimation.result import Fit
 from couponx.logs.records import Records
 from couponx.logs.report import Report
 from couponx.support.errors import InputError
+from couponx.support.parts import LocalParts
 
 
 @dataclass(frozen=True)

@@ -18,7 +18,7 @@ from couponx.cluster.sharding.panel import Parser
 from couponx.cluster.sharding.rows import NO_TRAVELER, File, extent, list_files, load
 from couponx.cluster.sharding.shuffling import Routing, shuffled
 from couponx.cluster.workers import Pending, Workers
-from couponx.logs.tables import Logs, Source
+from couponx.logs.tables import Logs, Source, raw_table
 from couponx.reading.options import LogOptions
 from couponx.support.errors import InputError
 from couponx.support.files import as_path
@@ -51,7 +51,7 @@ def read_parts(
     kept: Sequence[str] = (),
     labels: bool = False,
 ) -> RemoteParts[Logs]:
-    """What `read_logs` gives, in shards by traveler.
+    """What `read_logs` gives, in shards by traveler. A table of campaigns is read here, whole.
 
     Args:
         shards: By default as few as fit the workers' memory, and a multiple of their threads.
@@ -59,6 +59,9 @@ def read_parts(
         kept: Columns of the orders or the travelers to keep as text, under KEPT + their name.
         labels: As in `read_logs`.
     """
+    if options.campaigns is not None:
+        campaigns = raw_table("campaigns", options.campaigns, options, labels=labels)
+        options = replace(options, campaigns=campaigns)
     sources = {"orders": orders, "coupons": coupons, "travelers": travelers}
     loader = partial(load, options=options, labels=labels)
     tables = {

@@ -118,7 +118,7 @@ def about_baseline(fit: Fit) -> Iterator[str]:
     if fit.beats_baseline is False and 0 < fit.observed_share < 1:
         yield (
             "The model does not beat the constant-rate baseline, in which a coupon is used on "
-            f"{fit.observed_share:.1%} of orders whatever the fare and the wallet: log-likelihood "
+            f"{fit.observed_share:.2%} of orders whatever the fare and the wallet: log-likelihood "
             f"{fit.loglik:.4f} against {fit.baseline_loglik:.4f}, judged by BIC. Do not rely on "
             "its estimates. Look for an undeclared rule such as auto_apply, or try other specs."
         )

@@ -2,61 +2,79 @@
 
 from dataclasses import dataclass, replace
 
+import numpy as np
 import pandas as pd
 
 from couponx.logs.labels import positions_in
 from couponx.logs.stages import Shared, Sorted
 from couponx.market.holders import covariate_matrix
 from couponx.market.lots import logged_lots, untouched
-from couponx.market.population import LOGGED_ONLY
+from couponx.market.population import LOGGED_ONLY, Projection
 from couponx.market.result import Market, state_of
+from couponx.support.arrays import Floats, Ints
 
-_MEASURES = ["trips", "redemptions", "cost"]
-_TERMS = ["value", "min_spend", "percent", "count"]
+# What tells one lot from another, both in the logs that were fitted and in the later ones.
+_IDENTITY = ["traveler", "issued", "last_day", "value", "min_spend", "percent", "uses"]
 
 
 @dataclass(frozen=True, eq=False)
 class Levels:
-    """Expectations for the travelers whom the market knows. Each table has its measures as columns.
+    """Each table has the columns trips, redemptions and cost.
 
     Attributes:
-        by_traveler: Indexed by traveler_id.
-        by_day: Indexed by date.
-        by_lot: A row for each pack of coupons held or to come, with its terms, its `valid_days`, and
-            its redemptions and cost.
+        by_traveler: In the order of `Market.travelers`.
+        by_coupon: For each sorted coupon of the later logs.
     """
 
-    by_traveler: pd.DataFrame
-    by_day: pd.DataFrame
-    by_lot: pd.DataFrame
+    by_day: Floats
+    by_traveler: Floats
+    by_coupon: Floats
 
 
-def expected_levels(market: Market, later: Sorted, shared: Shared, days: int) -> Levels:
-    """Of the `later` logs, only coupons that start after the market's last day are read.
+def expected_levels(
+    market: Market, later: Sorted, shared: Shared, first_day: int, days: int
+) -> Levels:
+    """For the travelers whom the market knows, over `days` that follow its logs.
 
-    Their views are not, and nor is any order. The market must be in one part.
+    Of the `later` logs, only coupons that start after the market's last day reach the forecast.
+    Their views do not, and nor does any order. The market must be in one part.
     """
     outlook = state_of(market).outlook
     structure, setting = outlook.estimate.structure, outlook.estimate.structure.setting
+    # The market ends with its last order, and days without any may follow.
+    idle = first_day - setting.first_day - setting.days
+    end = setting.days + idle + days
     (population,) = outlook.population.gather(lambda part: part)
     holders = population.holders
     row = positions_in(later.logs.traveler_ids, holders.ids)
     covariates = covariate_matrix(holders.travelers)[row]
-    lots = logged_lots(later.logs, setting, shared.levels, covariates)[0]
+    lots, lot_of = logged_lots(later.logs, setting, shared.levels, covariates)
     lots["traveler"] = row[lots["traveler"].to_numpy()]
-    coming = (lots["traveler"] >= 0) & lots["issued"].between(setting.days, setting.days + days - 1)
-    lots = untouched(lots[coming].drop(columns=LOGGED_ONLY))
-    # The last day of a coupon for the first order would give that order away.
-    lots.loc[lots["first_order_only"], "last_day"] = setting.days + days
-    holders = holders.adding(lots, later.logs.scopes)
-    found = replace(population, holders=holders).project(
-        structure, outlook.estimate.point[None], days, outlook.threads
-    )
-    dates = pd.date_range(setting.date(setting.days), periods=days, name="date")
-    by_lot = pd.DataFrame(found.by_lot, columns=_MEASURES).drop(columns="trips")
-    valid_days = holders.lots["last_day"] - holders.lots["issued"] + 1
-    return Levels(
-        pd.DataFrame(outlook.in_order([found.by_traveler[:, 0]]), outlook.index, _MEASURES),
-        pd.DataFrame(found.by_day, dates, _MEASURES),
-        holders.lots[_TERMS].assign(valid_days=valid_days).join(by_lot),
-    )
+    coming = lots[(lots["traveler"] >= 0) & lots["issued"].between(setting.days, end - 1)]
+    coming = _undated(untouched(coming.drop(columns=LOGGED_ONLY)), end)
+    population = replace(population, holders=holders.adding(coming, later.logs.scopes))
+
+    def projected(days: int) -> Projection:
+        return population.project(structure, outlook.estimate.point[None], days, outlook.threads)
+
+    by_traveler, by_day, by_lot = projected(idle + days)
+    if idle:
+        early = projected(idle)
+        by_traveler, by_lot = by_traveler - early.by_traveler, by_lot - early.by_lot
+    held = _undated(population.holders.lots, end)
+    by_coupon = _shared_out(by_lot, held, _undated(lots, end), lot_of)
+    return Levels(by_day[idle:], outlook.in_order([by_traveler[:, 0]]), by_coupon)
+
+
+def _undated(lots: pd.DataFrame, end: int) -> pd.DataFrame:
+    """The last day of a coupon for the first order would give that order away."""
+    return lots.assign(last_day=lots["last_day"].mask(lots["first_order_only"], end))
+
+
+def _shared_out(by_lot: Floats, held: pd.DataFrame, logged: pd.DataFrame, lot_of: Ints) -> Floats:
+    """Evenly among the logged coupons that are like the lots held."""
+    both = pd.concat([held[_IDENTITY], logged[_IDENTITY]])
+    kind = both.groupby(_IDENTITY, sort=False).ngroup().to_numpy()
+    of_held, of_coupon = kind[: len(held)], kind[len(held) :][lot_of]
+    sums = np.column_stack([np.bincount(of_held, column, len(kind)) for column in by_lot.T])
+    return np.asarray(sums[of_coupon] / np.bincount(of_coupon)[of_coupon, None])

@@ -41,7 +41,7 @@ _ESTIMATIONS = (
 def replicate(
     folder: PathLike, choices: Choices | None = None, *, seed: int = 0, threads: int | None = None
 ) -> list[Path]:
-    """Writes the paper's examples and tables as CSV and Markdown, and returns the files.
+    """Writes the paper's examples and tables as CSV and Markdown.
 
     With the `plot` extra it also draws the figures. README.md in the folder lists everything.
 
@@ -49,6 +49,9 @@ def replicate(
         choices: The records for the estimation tables. The paper's are private, so the default is
             synthetic logs, drawn from its estimates. Every file names its source.
         seed: For the simulation and the synthetic logs.
+
+    Returns:
+        The files that were written.
     """
     seed = checked_seed(seed)
     given = None if choices is None else Choices(local(choices))

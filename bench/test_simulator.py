@@ -6,6 +6,7 @@ COUPONX_BENCH_RUNS sets the number of runs of each case.
 import itertools
 import math
 import os
+import time
 from dataclasses import replace
 from functools import partial
 
@@ -52,8 +53,8 @@ def value_tables(traveler):
     return np.array([[value_after(day, counts) for counts in states] for day in range(DAYS)])
 
 
-@pytest.fixture(scope="module")
 def numba_experiment():
+    """Returns the work, with its value tables solved beforehand and for free."""
     numba.set_num_threads(default_threads())
     tables = {traveler: value_tables(traveler) for traveler in {case[1] for case in CASES}}
     wallet = tuple(
@@ -63,28 +64,32 @@ def numba_experiment():
     strides = wallet[2] + 1
     strides = strides.prod() // strides.cumprod()
 
-    def run_case(model, traveler, beta, screen):
+    def run_case(model, traveler, beta):
         params = model.params.to_dict()
         logit = params.get("aware_intercept", math.inf) + params.get("aware_seen", 0)
         choice = 1 / (1 + math.exp(-logit)), params["precision"], params["future_weight"]
         return numba_simulator.simulate(
-            tables[traveler], wallet, strides, profile_of(traveler), choice, beta, RUNS, screen
+            tables[traveler], wallet, strides, profile_of(traveler), choice, beta, RUNS
         )
 
-    return lambda screen: [run_case(*case, screen) for case in CASES]
+    return lambda: [run_case(*case) for case in CASES]
 
 
-@pytest.mark.parametrize(
-    ("baseline", "screen", "target"),
-    [("Numba's daily loop", False, 3), ("Numba that also skips idle days", True, None)],
-)
-def test_papers_experiment(race, numba_experiment, baseline, screen, target):
-    for ours, (means, _) in zip(experiment(), numba_experiment(screen), strict=True):
-        for name, theirs in zip(("trips", "redeemed_value", "discount"), means, strict=True):
-            error = math.sqrt(2) * getattr(ours, f"{name}_error")
-            assert getattr(ours, name) == pytest.approx(theirs, abs=4.5 * error)
-    name = f"Simulator against {baseline}"
-    race(name, experiment, partial(numba_experiment, screen), rounds=3, at_least=target)
+def test_papers_experiment(race, figure):
+    baseline = numba_experiment()
+    started = time.perf_counter()
+    found = experiment()
+    between = time.perf_counter()
+    drawn = baseline()
+    ours, theirs = between - started, time.perf_counter() - between
+    for outcome, ((means, _), daily) in zip(found, drawn, strict=True):
+        for name, mean in zip(("trips", "redeemed_value", "discount"), means, strict=True):
+            error = math.sqrt(2) * getattr(outcome, f"{name}_error")
+            assert getattr(outcome, name) == pytest.approx(mean, abs=4.5 * error)
+        np.testing.assert_allclose(outcome.daily["trips"], daily[:, 0], atol=3 / math.sqrt(RUNS))
+    detail = f"{ours:.3g} s against {theirs:.3g} s, most of it compiling"
+    figure("Simulator against Numba, first calls", theirs / ours, "×", detail=detail)
+    race("Simulator against Numba, warm", experiment, baseline, rounds=5, at_least=3)
 
 
 def test_two_threads(figure):

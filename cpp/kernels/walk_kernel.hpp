@@ -2,8 +2,10 @@
 // is a short loop over the runs, so that the processor overlaps their chains of operations.
 #pragma once
 
+#include <bit>
 #include <limits>
 #include <span>
+#include <type_traits>
 
 #include "kernels/random_lanes.hpp"
 #include "kernels/simd_math.hpp"
@@ -35,55 +37,60 @@ class WalkKernel {
   WalkKernel(const WalkStep& step, RunBlock& block)
       : step_(step), runs_(block), groups_(std::ssize(step.groups)) {}
 
-  static XSIMD_INLINE V get(const Column& from, int lane) { return V::load_aligned(&from[lane]); }
-  static XSIMD_INLINE void set(Column& to, int lane, const V& value) {
+  static XSIMD_INLINE V get(const Column& from, Index lane) { return V::load_aligned(&from[lane]); }
+  static XSIMD_INLINE void set(Column& to, Index lane, const V& value) {
     value.store_aligned(&to[lane]);
   }
   static XSIMD_INLINE V only(const Mask& mask, const V& value) {
-    return select(mask, value, V(0.0));
+    if constexpr (std::is_base_of_v<xsimd::avx512f, Arch>) {
+      return select(mask, value, V(0.0));
+    } else {
+      return xsimd::bitwise_cast(mask) & value;
+    }
   }
 
   template <class Stage>
   XSIMD_INLINE void each(const Stage& stage) const {
-    for (int lane = 0, end = runs_.lanes; lane < end; lane += V::size) stage(lane);
+    for (Index lane = 0, end = runs_.lanes; lane < end; lane += V::size) stage(lane);
   }
   template <class Formula>
   XSIMD_INLINE void fill(Column& column, const Formula& formula) const {
-    each([&](int i) { set(column, i, formula(i)); });
+    each([&](Index i) { set(column, i, formula(i)); });
   }
   template <class Test>
   XSIMD_INLINE std::uint64_t mark(const Test& test) const {
     std::uint64_t marked = 0;
-    each([&](int i) { marked |= static_cast<std::uint64_t>(test(i).mask()) << i; });
+    each([&](Index i) { marked |= static_cast<std::uint64_t>(test(i).mask()) << i; });
     return marked;
   }
 
   void draw_uniform(Column& column, std::uint64_t draw) const {
     const std::uint64_t* streams = runs_.stream.data();
-    fill(column,
-         [=](int i) { return uniform_at(advanced(Bits<Arch>::load_aligned(streams + i), draw)); });
+    fill(column, [=](Index i) {
+      return uniform_at(advanced(Bits<Arch>::load_aligned(streams + i), draw));
+    });
   }
   void draw_exponential(Column& column, std::uint64_t draw) const {
     draw_uniform(column, draw);
-    fill(column, [&](int i) { return exponential_from(get(column, i)); });
+    fill(column, [&](Index i) { return exponential_from(get(column, i)); });
   }
   void draw_normal(Column& column) {
     draw_exponential(column, next_draw_++);
     draw_uniform(level_, next_draw_++);
-    fill(column, [&](int i) { return normal_from(get(column, i), get(level_, i)); });
+    fill(column, [&](Index i) { return normal_from(get(column, i), get(level_, i)); });
   }
   void exponentiate(Column& column, bool small) const {
     if (small) {
-      fill(column, [&](int i) { return bounded_exp(get(column, i)); });
+      fill(column, [&](Index i) { return bounded_exp(get(column, i)); });
     } else {
-      fill(column, [&](int i) { return saturated_exp(get(column, i)); });
+      fill(column, [&](Index i) { return saturated_exp(get(column, i)); });
     }
   }
 
   std::uint64_t skip() {
     draw_exponential(level_, kGap);
     const V days(step_.days);
-    return mark([&](int i) {
+    return mark([&](Index i) {
       const V day = get(runs_.day, i);
       V bound(step_.empty_pace.bound);
       V mean_gap(step_.empty_pace.mean_gap);
@@ -107,7 +114,7 @@ class WalkKernel {
     draw_fares();
     find_discounts();
     if (unaware) draw_noticed();
-    find_costs(noticed, mark([&](int i) { return get(runs_.day, i) < step_.days; }));
+    find_costs(noticed, mark([&](Index i) { return get(runs_.day, i) < step_.days; }));
     const std::uint64_t trips = draw_trips(noticed);
     weigh(noticed, false);
     const std::uint64_t redeems = trips & draw_openings(noticed);
@@ -124,12 +131,13 @@ class WalkKernel {
     Column& fare = runs_.fare;
     if (fares.log_sd > 0) {
       draw_normal(fare);
-      fill(fare, [&](int i) { return bounded_exp(get(fare, i) * fares.log_sd + fares.log_mean); });
+      fill(fare,
+           [&](Index i) { return bounded_exp(get(fare, i) * fares.log_sd + fares.log_mean); });
     } else {
       fare.fill(step_.median_fare);
     }
     if (!step_.fares_in_cents) return;
-    fill(fare, [&](int i) { return max(nearbyint(get(fare, i) * 100.0), V(1.0)) / 100.0; });
+    fill(fare, [&](Index i) { return max(nearbyint(get(fare, i) * 100.0), V(1.0)) / 100.0; });
   }
 
   void find_discounts() {
@@ -138,7 +146,7 @@ class WalkKernel {
       const V last_day(std::min(step_.groups[g].days_left, step_.days - 1));
       const V share(step_.groups[g].terms.share());
       const V face(step_.groups[g].terms.value);
-      each([&](int i) {
+      each([&](Index i) {
         const V fare = get(runs_.fare, i);
         set(its.held, i, only(get(runs_.day, i) <= last_day, get(its.unspent, i)));
         set(its.discount, i, only(fare >= get(its.min_spend, i), min(fare * share, face)));
@@ -157,7 +165,7 @@ class WalkKernel {
       for (int coupon = 0; coupon < (as_one ? 1 : step_.groups[g].most_coupons); ++coupon) {
         draw_uniform(level_, next_draw_++);
         const V earlier(coupon);
-        fill(its.noticed, [&](int i) {
+        fill(its.noticed, [&](Index i) {
           const V held = get(its.held, i);
           const Mask noticed = (get(level_, i) < get(awareness, i)) & (held > earlier);
           const V added = only(noticed, as_one ? held : V(1.0));
@@ -171,10 +179,11 @@ class WalkKernel {
     if (step_.awareness_is_steady) {
       const V before(group.steady_awareness[0]);
       const V after(group.steady_awareness[1]);
-      fill(awareness, [&](int i) { return select(get(runs_.opened_on, i) >= 0.0, after, before); });
+      fill(awareness,
+           [&](Index i) { return select(get(runs_.opened_on, i) >= 0.0, after, before); });
       return;
     }
-    fill(awareness, [&](int i) {
+    fill(awareness, [&](Index i) {
       const V day = get(runs_.day, i);
       const V seen_on = max(get(runs_.opened_on, i), V(group.seen_on));
       const Mask seen = seen_on > kLowest;
@@ -186,7 +195,7 @@ class WalkKernel {
       return step_.switches.shared_attention ? logit + get(shift, i) * step_.awareness.spread
                                              : logit;
     });
-    fill(awareness, [&](int i) { return 1.0 / (1.0 + saturated_exp(-get(awareness, i))); });
+    fill(awareness, [&](Index i) { return 1.0 / (1.0 + saturated_exp(-get(awareness, i))); });
   }
 
   // Costs matter only in the `wanted` lanes, and in groups that the sub-wallet has.
@@ -197,42 +206,49 @@ class WalkKernel {
     }
     Column& state = total_;
     Column& value = level_;
-    fill(state, [&](int i) { return look_up(step_.offsets, get(runs_.day, i)); });
+    look_up(step_.offsets, state, [&](Index i) { return get(runs_.day, i); });
     for (Index g = 0; g < groups_; ++g) {
       const Column& coupons = runs_.groups[g].*kept;
       const V days_left(step_.groups[g].days_left);
       const V stride(step_.groups[g].held_stride);
-      fill(state, [&](int i) {
+      fill(state, [&](Index i) {
         return only(get(runs_.day, i) < days_left, get(coupons, i)) * stride + get(state, i);
       });
     }
-    fill(value, [&](int i) { return look_up(step_.values, get(state, i)); });
+    look_up(step_.values, value, [&](Index i) { return get(state, i); });
     for (Index g = 0; g < groups_; ++g) {
       const Column& coupons = runs_.groups[g].*kept;
+      Column& cost = runs_.groups[g].cost;
       const V days_left(step_.groups[g].days_left);
       const V stride(step_.groups[g].spent_stride);
-      const double* values = step_.values;
-      fill(runs_.groups[g].cost, [&](int i) {
+      look_up(step_.values, cost, [&](Index i) {
         const Mask lasts = (get(runs_.day, i) < days_left) & (get(coupons, i) > 0.0);
-        return get(value, i) - look_up(values, get(state, i) - only(lasts, stride));
+        return get(state, i) - only(lasts, stride);
       });
+      fill(cost, [&](Index i) { return get(value, i) - get(cost, i); });
     }
   }
 
-  static XSIMD_INLINE V look_up(const double* table, const V& place) {
+  // Plain loads are faster than gather instructions.
+  template <class Place>
+  XSIMD_INLINE void look_up(const double* table, Column& found, const Place& place) {
     // Adding 2^52 leaves a whole number in the low bits.
-    const auto index = xsimd::bitwise_cast<std::int64_t>(place + 0x1p52) -
-                       xsimd::bitwise_cast<std::int64_t>(V(0x1p52));
-    return V::gather(table, index);
+    each([&](Index i) {
+      const auto bits = xsimd::bitwise_cast<std::uint64_t>(place(i) + 0x1p52);
+      (bits ^ xsimd::bitwise_cast<std::uint64_t>(V(0x1p52))).store_aligned(&places_[i]);
+    });
+    each([&](Index first) {
+      for (std::size_t i = 0; i < V::size; ++i) found[first + i] = table[places_[first + i]];
+    });
   }
 
-  static XSIMD_INLINE Mask usable(const GroupLanes& group, Kept kept, int lane) {
+  static XSIMD_INLINE Mask usable(const GroupLanes& group, Kept kept, Index lane) {
     return min(get(group.*kept, lane), get(group.discount, lane)) > 0.0;
   }
 
   std::uint64_t draw_trips(Kept noticed) {
     const V slope(-step_.sensitivity);
-    fill(gain_, [&](int i) {
+    fill(gain_, [&](Index i) {
       V gain(0.0);
       for (const GroupLanes& its : std::span(runs_.groups, groups_)) {
         gain = max(gain, only(usable(its, noticed, i), get(its.discount, i) - get(its.cost, i)));
@@ -243,7 +259,7 @@ class WalkKernel {
     draw_uniform(level_, kTravels);
     const V rate(step_.traveler.trip_rate);
     const V days(step_.days);
-    return mark([&](int i) {
+    return mark([&](Index i) {
       const V level = get(level_, i) * get(runs_.bound, i);
       return (get(runs_.day, i) < days) & (level * (get(gain_, i) * (1.0 - rate) + rate) < rate);
     });
@@ -258,15 +274,15 @@ class WalkKernel {
       GroupLanes& its = runs_.groups[g];
       const V face(step_.groups[g].terms.value);
       const V scale = switches.scale(face);
-      fill(its.weight, [&](int i) {
+      fill(its.weight, [&](Index i) {
         return utility.utility(get(its.discount, i), get(its.cost, i), face) * scale;
       });
     }
     if (relative) subtract_largest(kept);
-    fill(total_, [](int /*lane*/) { return V(0.0); });
+    fill(total_, [](Index /*lane*/) { return V(0.0); });
     for (GroupLanes& its : std::span(runs_.groups, groups_)) {
       exponentiate(its.weight, step_.exponents_are_small);
-      each([&](int i) {
+      each([&](Index i) {
         const V weight = switches.options(get(its.*kept, i)) * get(its.weight, i);
         const V total = get(total_, i) + only(usable(its, kept, i), weight);
         set(total_, i, total);
@@ -277,7 +293,7 @@ class WalkKernel {
 
   void subtract_largest(Kept kept) const {
     const std::span groups(runs_.groups, groups_);
-    each([&](int i) {
+    each([&](Index i) {
       V top(kLowest);
       for (const GroupLanes& its : groups) {
         top = select(usable(its, kept, i), max(top, get(its.weight, i)), top);
@@ -289,7 +305,7 @@ class WalkKernel {
   // Whether a trip would redeem: a uniform number is above none(S).
   std::uint64_t draw_openings(Kept noticed) {
     draw_uniform(level_, kOpens);
-    return mark([&](int i) {
+    return mark([&](Index i) {
       Mask opens = get(level_, i) * (get(total_, i) + 1.0) > 1.0;
       for (Index g = 0; g < groups_ && step_.switches.clip; ++g) {
         const GroupLanes& its = runs_.groups[g];
@@ -304,7 +320,7 @@ class WalkKernel {
 
   void draw_choices() {
     draw_uniform(level_, kChooses);
-    fill(runs_.choice, [&](int i) {
+    fill(runs_.choice, [&](Index i) {
       const V threshold = get(level_, i) * get(total_, i);
       V passed(0.0);
       for (Index g = 0; g + 1 < groups_; ++g) {
@@ -321,6 +337,7 @@ class WalkKernel {
   Column level_;
   Column gain_;
   Column total_;
+  ByRun<std::uint64_t> places_;
 };
 
 }  // namespace couponx::kernels

@@ -30,17 +30,12 @@ class Runner {
       traveler_ = traveler;
     }
     Moments sums;
-    const Stock& stock = walk_.stock();
-    sums.expired = stock.expiring_uses() * static_cast<double>(end_run - first_run);
+    sums.expired = walk_.stock().expiring_uses() * static_cast<double>(end_run - first_run);
     std::array<Tally, Walk::kSlots> totals;
     const auto on_trip = [&](Index slot, const Trip& trip) {
-      Tally tally{1};
-      if (trip.group != kNoCoupon) {
-        tally = {1, 1, stock.groups()[trip.group].terms.value, trip.discount};
-        sums.expired -= static_cast<double>(stock.expires(trip.group));
-      }
-      totals[slot].add(tally);
-      days[trip.day].add(tally);
+      sums.expired -= trip.saved;
+      totals[slot].add(trip.tally);
+      days[trip.day].add(trip.tally);
     };
     const auto on_end = [&](Index slot, Index run) {
       const Tally total = std::exchange(totals[slot], {});

@@ -40,10 +40,11 @@ Walk::Walk(const Behaviour& behaviour, const Settings& settings, Fares fares, Wo
 void Walk::assign(const Holder& holder, Index days) {
   stock_.assign(holder.wallet, days);
   const double rate = holder.traveler.trip_rate;
-  lanes_.resize(std::max<std::size_t>(lanes_.size(), 2 * stock_.size()));
-  runs_.groups = lanes_.data();
-  queue_.groups = lanes_.data() + stock_.size();
+  lanes_.resize(std::max<std::size_t>(lanes_.size(), 2 * stock_.size() + 1));
+  runs_.groups = lanes_.data() + 1;
+  queue_.groups = runs_.groups + stock_.size();
   groups_.clear();
+  spendings_.assign(1, {kNoCoupon, 0, 0, 0, kNeverSeen});
   has_categories_ = !holder.traveler.categories.share.empty();
   for (Index g = 0; g < stock_.size(); ++g) {
     const Group& group = stock_.groups()[g];
@@ -59,6 +60,8 @@ void Walk::assign(const Holder& holder, Index days) {
                        .spent_stride = 0,
                        .steady_awareness = {sigmoid(behaviour_.logit(salience, {}, 0)),
                                             sigmoid(behaviour_.logit(salience, {1, 0}, 0))}});
+    spendings_.push_back({stock_.place(g).next, 1, group.terms.value, stock_.expires(g) ? 1.0 : 0.0,
+                          group.auto_apply ? kNeverSeen : 0});
     has_categories_ = has_categories_ || group.terms.scope != kEveryCategory;
   }
   kept_.resize(groups_.size());
@@ -116,26 +119,16 @@ bool Walk::begin_run(int slot) {
 std::uint64_t Walk::live(std::uint64_t busy) {
   runs_.lanes = static_cast<int>(std::bit_width(busy));
   if (has_categories_) for_each_bit(busy, [&](int slot) { draw_category(slot); });
-  return step(runs_, RunBlock::Task::kLive);
+  const std::uint64_t trips = step(runs_, RunBlock::Task::kLive);
+  if (stock_.has_automatic()) for_each_bit(trips, [&](int slot) { apply_automatic(slot); });
+  return trips;
 }
 
-Trip Walk::make_trip(int slot) {
-  Trip trip{static_cast<Index>(runs_.day[slot]), runs_.fare[slot], category_[slot], kNoCoupon, 0};
-  if (stock_.has_automatic() && read_kept(slot, &GroupLanes::held)) {
-    trip.group = automatic_choice(stock_.groups(), kept_, step_.traveler.categories.scopes,
-                                  trip.fare, trip.category);
-  }
-  if (trip.group == kNoCoupon) {
-    trip.group = static_cast<Index>(runs_.choice[slot]);
-    if (trip.group == kNoCoupon) return trip;
-    runs_.opened_on[slot] = runs_.day[slot];
-  }
-  trip.discount = runs_.groups[trip.group].discount[slot];
-  ++runs_.redemptions[slot];
-  --runs_.groups[trip.group].unspent[slot];
-  const Index next = stock_.place(trip.group).next;
-  if (next != kNoCoupon) ++runs_.groups[next].unspent[slot];
-  return trip;
+void Walk::apply_automatic(int slot) {
+  read_kept(slot, &GroupLanes::held);
+  const Index group = automatic_choice(stock_.groups(), kept_, step_.traveler.categories.scopes,
+                                       runs_.fare[slot], category_[slot]);
+  if (group != kNoCoupon) runs_.choice[slot] = static_cast<double>(group);
 }
 
 std::uint64_t Walk::step(RunBlock& block, RunBlock::Task task) {

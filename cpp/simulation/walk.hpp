@@ -10,6 +10,7 @@
 #include "base/threads.hpp"
 #include "kernels/walk_step.hpp"
 #include "simulation/campaign.hpp"
+#include "simulation/cohort.hpp"
 #include "simulation/daily_values.hpp"
 #include "simulation/stock.hpp"
 #include "values/approximate/approximation.hpp"
@@ -21,7 +22,8 @@ struct Trip {
   double fare;
   Index category;
   Index group;  // of the stock, or kNoCoupon
-  double discount;
+  Tally tally;
+  double saved;  // 1 if it spent a use that would have expired within the days
 };
 
 // Days are skipped by thinning. No gain exceeds the largest face value held, which bounds the trip
@@ -69,6 +71,29 @@ class Walk {
   }
 
  private:
+  // What choosing a group does. Choosing none has one too, and lanes of its own, so that no branch
+  // depends on the choice.
+  struct Spending {
+    Index next;
+    double coupons;
+    double face;
+    double saved;
+    double opens;  // 0, or −∞ if it leaves the wallet unopened
+  };
+
+  Trip make_trip(int slot) {
+    const auto group = static_cast<Index>(runs_.choice[slot]);
+    const double day = runs_.day[slot];
+    const Spending spending = spendings_[group + 1];
+    runs_.opened_on[slot] = std::max(runs_.opened_on[slot], day + spending.opens);
+    runs_.redemptions[slot] += spending.coupons;
+    --runs_.groups[group].unspent[slot];
+    if (spending.next != kNoCoupon) ++runs_.groups[spending.next].unspent[slot];
+    const Tally tally{1, spending.coupons, spending.face, runs_.groups[group].discount[slot]};
+    return {static_cast<Index>(day), runs_.fare[slot], category_[slot], group, tally,
+            spending.saved};
+  }
+
   template <class Visit>
   static void for_each_bit(std::uint64_t bits, Visit visit) {
     for (; bits != 0; bits &= bits - 1) visit(std::countr_zero(bits));
@@ -80,7 +105,7 @@ class Walk {
   // Takes the next run from the queue, and says whether it has any candidate day.
   bool begin_run(int slot);
   std::uint64_t live(std::uint64_t busy);
-  Trip make_trip(int slot);
+  void apply_automatic(int slot);
   std::uint64_t step(kernels::RunBlock& block, kernels::RunBlock::Task task);
   void draw_category(int slot);
   void solve();
@@ -100,7 +125,8 @@ class Walk {
   bool has_categories_ = false;
   kernels::WalkStep step_;
   std::vector<kernels::WalkGroup> groups_;
-  std::vector<kernels::GroupLanes> lanes_;  // for the runs, and then for the queue
+  std::vector<kernels::GroupLanes> lanes_;  // for no coupon, the runs, and then the queue
+  std::vector<Spending> spendings_;
   DailyValues values_;
   std::vector<double> offsets_;
   std::optional<SubwalletCosts> approximation_;

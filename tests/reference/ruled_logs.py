@@ -79,13 +79,13 @@ def order(rng, rules, day, wallet, spec, params):
     eligible = [c for c in wallet if c.applies_to in (None, category)]
     automatic = [c for c in eligible if c.auto_apply]
     spent, codes = [], []
-    if "unknown_code" in rules and rng.random() < 0.08:
+    if "unknown_code" in rules and rng.random() < 0.04:
         codes = ["FLYER"]
     elif automatic:
         spent = [min(automatic, key=lambda c: (-min(c.face_value, fare), c.expire_time))]
     elif chosen := choose(rng, day, wallet, fare, category, spec, params):
         spent = [chosen]
-        if "stacked" in rules and rng.random() < 0.25:
+        if "stacked" in rules and rng.random() < 0.2:
             spent += [c for c in eligible if c is not chosen][:1]
             codes = ["FLYER"] * (len(spent) == 1)
     for coupon in wallet:

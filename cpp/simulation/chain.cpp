@@ -1,6 +1,7 @@
 #include "simulation/chain.hpp"
 
 #include <algorithm>
+#include <utility>
 
 #include "simulation/awareness_average.hpp"
 #include "simulation/daily_values.hpp"
@@ -41,16 +42,19 @@ struct Layer {
 
 class Chain {
  public:
-  Chain(const Behaviour& behaviour, Workers& workers)
-      : behaviour_(behaviour), workers_(workers), average_(behaviour, workers) {}
+  Chain(const Behaviour& behaviour, Index days, Workers& workers)
+      : behaviour_(behaviour), workers_(workers), days_(days), average_(behaviour, workers) {}
 
   // Allocates nothing by state.
-  void assign(const Cohort& cohort, Index traveler, Index days) {
+  void assign(const Cohort& cohort, Index traveler) {
     cohort.load(traveler, holder_);
-    days_ = days;
-    stock_.assign(holder_.wallet, days);
+    if (std::exchange(wallet_, cohort.wallet_of[traveler]) != cohort.wallet_of[traveler]) {
+      stock_.assign(holder_.wallet, days_);
+      state_count_ = Holdings::count(stock_);
+      is_listed_ = false;
+    }
     const auto panels = static_cast<Index>(
-        std::clamp(kMostPanelsOfAllStates / Holdings::count(stock_), kFewestPanels, kMostPanels));
+        std::clamp(kMostPanelsOfAllStates / state_count_, kFewestPanels, kMostPanels));
     classify_trips(holder_.wallet, holder_.traveler.categories, classes_);
     responses_.resize(classes_.size(), FareResponse(behaviour_));
     width_ = 0;
@@ -65,7 +69,7 @@ class Chain {
     const auto counts =
         static_cast<double>(sizeof(Index) * Holdings::kCountsPerGroup * stock_.size());
     return DailyValues::count_bytes(stock_.valued(), days_) +
-           Holdings::count(stock_) * (rows + counts + 2 * sizeof(Mass) * count_histories());
+           state_count_ * (rows + counts + 2 * sizeof(Mass) * count_histories());
   }
 
   // Adds each day's means to `days`.
@@ -74,7 +78,7 @@ class Chain {
     for (day_ = 0; day_ < days_; ++day_) {
       today_ = {};
       states_ = holdings_.states(day_);
-      respond_to_every_subwallet();
+      if (states_ > 1) respond_to_every_subwallet();
       const std::size_t layers = layers_.size();
       for (std::size_t layer = 0; layer < layers; ++layer) advance(layer);
       for (Layer& layer : layers_) expire(layer);
@@ -100,7 +104,7 @@ class Chain {
 
   void start() {
     values_.solve(stock_.valued(), holder_.traveler, days_, workers_);
-    holdings_.assign(stock_);
+    if (!std::exchange(is_listed_, true)) holdings_.assign(stock_);
     costs_.resize(stock_.size());
     moments_ = {};
     moments_.expired = stock_.expiring_uses();
@@ -153,6 +157,8 @@ class Chain {
   }
 
   void advance(std::size_t from) {
+    move(layers_[from].today[0], holder_.traveler.trip_rate, 0, layers_[from].tomorrow[0]);
+    if (states_ == 1) return;
     const History history = layers_[from].history;
     axes_.clear();
     for (Index g = 0; g < stock_.size(); ++g) {
@@ -163,7 +169,6 @@ class Chain {
     const std::span<const double> rows = average_.over(axes_);
     if (from % kStatesPerCheckpoint == kStatesPerCheckpoint - 1) workers_.checkpoint();
 
-    move(layers_[from].today[0], holder_.traveler.trip_rate, 0, layers_[from].tomorrow[0]);
     for (Index state = 1; state < states_; ++state) {
       const Mass mass = layers_[from].today[state];
       if (mass.chance == 0) continue;
@@ -222,6 +227,10 @@ class Chain {
 
   const Behaviour& behaviour_;
   Workers& workers_;
+  Index days_;
+  Index wallet_ = -1;  // in the cohort; travelers in a row often share it
+  double state_count_ = 0;
+  bool is_listed_ = false;
   Holder holder_;
   Stock stock_;
   Holdings holdings_;
@@ -235,7 +244,6 @@ class Chain {
   std::vector<AwarenessAverage::Axis> axes_;
   std::vector<Spending> spending_;
   std::vector<Layer> layers_;
-  Index days_ = 0;
   Index width_ = 0;
   Index day_ = 0;
   Index states_ = 0;
@@ -249,12 +257,12 @@ double chain_bytes(const Behaviour& behaviour, const Cohort& cohort, Index days)
   // The grid differs by traveler, which matters only where the states are many.
   constexpr double kWorthMeasuring = 1 << 22;
   Workers workers;
-  Chain chain(behaviour, workers);
+  Chain chain(behaviour, days, workers);
   std::vector<double> by_wallet(cohort.wallets.size());
   for (Index traveler = 0; traveler < cohort.size(); ++traveler) {
     double& bytes = by_wallet[cohort.wallet_of[traveler]];
     if (bytes > 0 && bytes < kWorthMeasuring) continue;
-    chain.assign(cohort, traveler, days);
+    chain.assign(cohort, traveler);
     bytes = std::max(bytes, chain.count_bytes());
   }
   return by_wallet.empty() ? 0 : std::ranges::max(by_wallet);
@@ -266,11 +274,11 @@ Outcomes expect(const Behaviour& behaviour, const Cohort& cohort, Index days, Wo
   outcomes.travelers.resize(cohort.size());
   std::vector<std::vector<Tally>> daily(tasks.count());
   workers.run(tasks.count(), [&](Index task, int /*thread*/) {
-    Chain chain(behaviour, workers);
+    Chain chain(behaviour, days, workers);
     daily[task].resize(days);
     for (Index traveler = tasks.begin(task); traveler < tasks.end(task); ++traveler) {
       workers.checkpoint();
-      chain.assign(cohort, traveler, days);
+      chain.assign(cohort, traveler);
       outcomes.travelers[traveler] = chain.solve(daily[task]);
     }
   });

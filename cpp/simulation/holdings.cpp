@@ -62,10 +62,14 @@ void Holdings::assign(const Stock& stock) {
     axes_.push_back({stock.groups()[members.front()].days_left, add_axis(stock, members, states)});
     states *= axes_.back().digits;
   }
-  kept_.clear();
-  kept_.reserve(states * groups_.size());
-  for (Index state = 0; state < states; ++state) {
-    for (const Digits& its : groups_) kept_.push_back(its.kept[state / its.stride % its.size()]);
+  kept_.resize(states * groups_.size());
+  spent_.resize(kept_.size());
+  for (Index state = 0, cell = 0; state < states; ++state) {
+    for (const Digits& its : groups_) {
+      const Index digit = state / its.stride % its.size();
+      kept_[cell] = its.kept[digit];
+      spent_[cell++] = state + (its.spent[digit] - digit) * its.stride;
+    }
   }
 }
 

@@ -14,7 +14,7 @@ namespace couponx::simulation {
 class Holdings {
  public:
   // For each state, at most.
-  static constexpr Index kCountsPerGroup = 4;
+  static constexpr Index kCountsPerGroup = 5;
 
   // One group, by the digit of its axis.
   struct Digits {
@@ -37,9 +37,7 @@ class Holdings {
     return std::span(kept_).subspan(state * groups_.size(), groups_.size());
   }
   [[nodiscard]] Index after_spending(Index state, Index group) const {
-    const Digits& its = groups_[group];
-    const Index digit = state / its.stride % its.size();
-    return state + (its.spent[digit] - digit) * its.stride;
+    return spent_[state * groups_.size() + group];
   }
 
  private:
@@ -52,7 +50,9 @@ class Holdings {
 
   std::vector<Axis> axes_;
   std::vector<Digits> groups_;
-  std::vector<Index> kept_;  // by state and group
+  // By state and group.
+  std::vector<Index> kept_;
+  std::vector<Index> spent_;
 };
 
 }  // namespace couponx::simulation

@@ -31,6 +31,15 @@ void merge_equal_groups(Wallet& wallet) {
 void Stock::assign(WalletView wallet, Index days) {
   days_ = days;
   has_automatic_ = std::ranges::any_of(wallet, &Group::auto_apply);
+  const auto is_plain = [](const Group& g) { return g.uses == 1 && !g.auto_apply && !g.is_public; };
+  is_plain_ = std::ranges::all_of(wallet, is_plain);
+  if (is_plain_) {
+    groups_.assign(wallet.begin(), wallet.end());
+    valued_ = groups_;
+    places_.clear();
+    for (Index g = 0; g < size(); ++g) places_.push_back({g, kNoCoupon, wallet[g].count, g, 1});
+    return;
+  }
   list_groups(wallet);
   places_.assign(groups_.size(), {kNoCoupon, kNoCoupon, 0, 0, 0});
   for (Index g = 0; g < std::ssize(wallet); ++g) places_[place_in(groups_, wallet[g])].origin = g;

@@ -2,6 +2,7 @@
 // group with a use fewer, as the replay of logs does.
 #pragma once
 
+#include <algorithm>
 #include <span>
 #include <vector>
 
@@ -35,6 +36,10 @@ class Stock {
   // costs[g] = cost(S, g) for the sub-wallet `kept`, from a solver of valued().
   template <class Solver>
   void find_costs(Solver& solver, std::span<const Index> kept, Index day, std::span<double> costs) {
+    if (is_plain_) {
+      solver.find(kept, day, costs);
+      return;
+    }
     std::ranges::fill(copies_, 0);
     for (Index g = 0; g < size(); ++g) copies_[places_[g].valued] += kept[g] * places_[g].copies;
     solver.find(copies_, day, costs_);
@@ -54,6 +59,7 @@ class Stock {
 
   Index days_ = 0;
   bool has_automatic_ = false;
+  bool is_plain_ = true;  // V then sees the groups as they are
   Wallet groups_;
   std::vector<Place> places_;
   Wallet valued_;

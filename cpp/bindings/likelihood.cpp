@@ -28,7 +28,7 @@ bool all_below(const Array<Index>& indices, Index end) {
 
 OwnedLikelihood create(const py::object& wallets, const Array<double>& fare,
                        const Array<Index>& chosen, const Array<Index>& samples,
-                       const Array<bool>& idle, const Array<Index>& table_start,
+                       const Array<double>& table_fare, const Array<Index>& table_start,
                        const Array<double>& tables, const Array<double>& cost,
                        const Array<double>& face, const Array<double>& covariates, int threads) {
   const auto& owned = wallets.cast<const OwnedWalletLog&>();
@@ -37,7 +37,7 @@ OwnedLikelihood create(const py::object& wallets, const Array<double>& fare,
               cost.size() == owned.groups() && face.size() == owned.groups() &&
               covariates.ndim() == 2 && covariates.shape(0) == owned.groups(),
           "the columns differ in length");
-  const ChoiceLog log{owned.layout(samples, idle),
+  const ChoiceLog log{owned.layout(samples, table_fare),
                       view(fare),
                       view(chosen),
                       view(table_start),
@@ -54,7 +54,7 @@ OwnedLikelihood create(const py::object& wallets, const Array<double>& fare,
 
   return {
       run_released(threads, py::none(), [&](Workers& workers) { return Likelihood(log, workers); }),
-      py::make_tuple(wallets, fare, chosen, samples, idle, table_start, tables, cost, face,
+      py::make_tuple(wallets, fare, chosen, samples, table_fare, table_start, tables, cost, face,
                      covariates)};
 }
 
@@ -133,7 +133,8 @@ void bind_likelihood(const py::module_& module) {
   py::module_(module).def("noticed", &noticed);
   py::class_<OwnedLikelihood>(module, "Likelihood")
       .def(py::init(&create), "wallets"_a, py::kw_only(), "fare"_a, "chosen"_a, "samples"_a,
-           "idle"_a, "table_start"_a, "tables"_a, "cost"_a, "face"_a, "covariates"_a, "threads"_a)
+           "table_fare"_a, "table_start"_a, "tables"_a, "cost"_a, "face"_a, "covariates"_a,
+           "threads"_a)
       .def("sum", &sum, "spec"_a, "coefficients"_a, "weights"_a, "threads"_a,
            "batch"_a = py::none())
       .def("blocks", &blocks)

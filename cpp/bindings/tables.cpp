@@ -49,21 +49,16 @@ Index automatic(const OwnedWalletLog& wallets, double fare) {
   return automatic_choice(wallet, log.count, log.categories.scopes, fare, log.category_of(0));
 }
 
-py::array_t<Index> sample_sizes(const OwnedWalletLog& wallets, double exact_subsets, Index most) {
-  std::vector<Index> samples(wallets.log().size());
-  Wallet wallet;
-  for (Index record = 0; record < std::ssize(samples); ++record) {
-    if (wallets.log().uses.empty() && wallets.log().subwallets(record) <= exact_subsets) continue;
-    wallets.log().read_for_value(record, wallet);
-    if (count_value_states(wallet) <= exact_subsets) continue;
-    samples[record] = sampled_subwallet_count(wallet, most);
-  }
-  return to_array(std::move(samples));
+py::array_t<Index> sample_sizes(const OwnedWalletLog& wallets, double exact_subsets, Index most,
+                                bool mean_field, int threads) {
+  return to_array(run_released(threads, py::none(), [&](Workers& workers) {
+    return choose_tables(wallets.log(), {exact_subsets, most, mean_field}, workers);
+  }));
 }
 
 py::array_t<Index> table_sizes(const OwnedWalletLog& wallets, const Array<Index>& samples,
-                               const Array<bool>& idle) {
-  const TableLayout layout = wallets.layout(samples, idle);
+                               const Array<double>& table_fare) {
+  const TableLayout layout = wallets.layout(samples, table_fare);
   std::vector<Index> sizes(wallets.log().size());
   for (Index record = 0; record < std::ssize(sizes); ++record) {
     sizes[record] = layout.size(record);
@@ -71,9 +66,10 @@ py::array_t<Index> table_sizes(const OwnedWalletLog& wallets, const Array<Index>
   return to_array(std::move(sizes));
 }
 
-py::tuple solve(const OwnedWalletLog& wallets, const Array<Index>& samples, const Array<bool>& idle,
-                bool by_group, int threads, const py::object& progress) {
-  const TableLayout layout = wallets.layout(samples, idle);
+py::tuple solve(const OwnedWalletLog& wallets, const Array<Index>& samples,
+                const Array<double>& table_fare, bool by_group, int threads,
+                const py::object& progress) {
+  const TableLayout layout = wallets.layout(samples, table_fare);
   TablePlan plan = run_released(threads, py::none(),
                                 [&](Workers& workers) { return plan_tables(layout, workers); });
   py::array_t<double> values(plan.size);

@@ -55,17 +55,20 @@ OwnedWalletLog::OwnedWalletLog(const Array<Index>& first_group, const Array<Inde
   for (Index record = 0; record < log_.size(); ++record) check_record(log_, record, categories_);
 }
 
-TableLayout OwnedWalletLog::layout(const Array<Index>& samples, const Array<bool>& idle) const {
-  require(idle.size() == 0 || idle.size() == groups(), "idle must have an entry for each group");
+TableLayout OwnedWalletLog::layout(const Array<Index>& samples,
+                                   const Array<double>& table_fare) const {
+  require(table_fare.size() == 0 || table_fare.size() == log_.size(),
+          "table_fare must have an entry for each record");
   constexpr double kMaxTable = 0x1p30;
   require(samples.size() == log_.size(), "samples must have an entry for each record");
   for (Index record = 0; record < log_.size(); ++record) {
     const Index sample = samples.data()[record];
+    if (sample == kMeanFieldTable && table_fare.size() > 0) continue;
     require(sample >= 0 &&
                 (sample > 0 ? static_cast<double>(sample) : log_.subwallets(record)) <= kMaxTable,
             "a table is too large");
   }
-  return {log_, view(samples), view(idle)};
+  return {log_, view(samples), view(table_fare)};
 }
 
 }  // namespace couponx::bindings

@@ -21,7 +21,8 @@ class OwnedWalletLog {
   [[nodiscard]] Index groups() const { return std::ssize(log_.value); }
 
   // Also refuses tables too large to index.
-  [[nodiscard]] TableLayout layout(const Array<Index>& samples, const Array<bool>& idle) const;
+  [[nodiscard]] TableLayout layout(const Array<Index>& samples,
+                                   const Array<double>& table_fare) const;
 
  private:
   OwnedCategories categories_;

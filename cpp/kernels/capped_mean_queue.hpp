@@ -52,26 +52,28 @@ class CappedMeanQueue {
   using V = Batch<Arch>;
   using Mask = typename V::batch_bool_type;
   static constexpr int kLanes = V::size;
-  // Only AVX-512 can pack chosen lanes in one instruction. Narrower batches queue whole.
-  static constexpr bool kPacks = std::is_base_of_v<xsimd::avx512f, Arch>;
+  // Narrower batches have no quick way to move chosen lanes together, and queue whole.
+  static constexpr bool kPacks =
+      std::is_base_of_v<xsimd::avx2, Arch> || std::is_base_of_v<xsimd::avx512f, Arch>;
 
  public:
   // In the chosen lanes, target[lane] −= weight · E min(fare, cap[lane]), by the next flush.
   XSIMD_INLINE void subtract(double* target, double weight, const V& cap, const Mask& lanes,
                              const FareConstants& fares) {
     const auto chosen = static_cast<std::uint32_t>(lanes.mask());
+    if (chosen == 0) return;
     requests_[request_count_] = {target, weight, chosen, used_};
-    request_count_ += chosen != 0 ? 1 : 0;
+    ++request_count_;
     V(fares.log_mean).store_unaligned(&log_mean_[used_]);
     V(fares.log_sd).store_unaligned(&sd_[used_]);
     V(fares.inverse_sd).store_unaligned(&inverse_sd_[used_]);
     V(fares.mean).store_unaligned(&mean_[used_]);
     if constexpr (kPacks) {
-      xsimd::compress(cap, lanes).store_unaligned(&caps_[used_]);
+      move_lanes<true>(cap, chosen).store_unaligned(&caps_[used_]);
       used_ += std::popcount(chosen);
     } else {
       xsimd::select(lanes, cap, V(1)).store_unaligned(&caps_[used_]);
-      used_ += chosen != 0 ? kLanes : 0;
+      used_ += kLanes;
     }
     if (request_count_ == kCapacity) flush();
   }
@@ -102,11 +104,8 @@ class CappedMeanQueue {
       const Request& request = requests_[i];
       const Mask lanes = Mask::from_mask(request.lanes);
       V means = V::load_unaligned(&caps_[request.offset]);
-      if constexpr (kPacks) {
-        means = xsimd::expand(means, lanes);
-      } else {
-        means = xsimd::select(lanes, means, V(0));
-      }
+      if constexpr (kPacks) means = move_lanes<false>(means, request.lanes);
+      means = xsimd::select(lanes, means, V(0));
       (V::load_unaligned(request.target) - means * request.weight).store_unaligned(request.target);
     }
     request_count_ = 0;

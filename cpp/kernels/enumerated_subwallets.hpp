@@ -32,15 +32,13 @@ class EnumeratedSubwallets {
   void find_priors(V* prior) {
     prior[0] = V(1.0);
     for (Index axis = 0; axis < groups_; ++axis) {
-      const V logit = options_[axis].logit;
-      const V odds = saturated_exp(-abs(logit));
-      const V likelier = inverse_of(odds + 1.0);
-      const V rarer = odds * likelier;
+      V noticed;
+      V missed;
+      split_chance(options_[axis].logit, noticed, missed);
       const Index count = lattice_.counts[axis];
       const Index stride = lattice_.strides[axis];
-      const V noticed = select(logit > V(0.0), likelier, rarer);
-      noticed_counts(noticed, select(logit > V(0.0), rarer, likelier), static_cast<int>(count),
-                     model_.switches.group_awareness, chances_);
+      noticed_counts(noticed, missed, static_cast<int>(count), model_.switches.group_awareness,
+                     chances_);
       options_[axis].mean_draws = noticed * draws(count);
       for (Index kept = count; kept >= 0; --kept) {
         const V chance = chances_[kept];

@@ -14,6 +14,7 @@
 namespace couponx::kernels {
 
 inline constexpr int kBlockRecords = kMaxLanes;
+inline constexpr int kLaplaceNodes = 24;
 
 using enum Coefficient;
 
@@ -30,15 +31,16 @@ enum GroupField : std::uint8_t {
   kGroupFields,
 };
 
-// Either every sub-wallet is enumerated, and a record's table holds V(f(S)) for each; or the
-// wallet is too large, and its table is a sample as laid out in model/sampled_table.hpp.
+// What the tables of a block have in common; see values/table_layout.hpp. Exact tables have a
+// lattice, and mean-field tables have no sub-wallets.
 struct Shape {
   Index groups = 0;
   Index table_size = 0;
   Index subwallets = 0;
   Index most_coupons = 0;
   std::optional<Lattice> lattice{};
-  std::uint32_t slabs = 0;  // a bit for each axis that has one; see values/table_layout.hpp
+  std::uint32_t slabs = 0;  // a bit for each axis that has one
+  Index usable = 0;         // the axes of a mean-field table that have a row
 };
 
 // Lanes past `records` repeat the last record. Rows and tables are padded by kMaxLanes.
@@ -82,6 +84,9 @@ inline Index scratch_size(const Shape& shape, const ChoiceModel& model) {
   constexpr Index kPerCount = 7;
   const Index for_choice = (model.group_fields() + kPerGroup) * shape.groups + 4 * kMaxLanes;
   if (!model.switches.unaware && shape.lattice) return for_choice;
+  if (shape.subwallets == 0) {
+    return for_choice + shape.table_size + kPerGroup * shape.groups + Index{2} * kLaplaceNodes;
+  }
   return for_choice + shape.table_size + kPerSubwallet * shape.subwallets +
          kPerCount * (shape.most_coupons + 1) + std::ssize(model.nodes);
 }

@@ -4,6 +4,7 @@
 
 #include "kernels/awareness_sum.hpp"
 #include "kernels/enumerated_subwallets.hpp"
+#include "kernels/mean_field_sum.hpp"
 #include "kernels/sampled_subwallets.hpp"
 
 namespace couponx::kernels {
@@ -138,6 +139,7 @@ class LikelihoodKernel {
 
   [[nodiscard]] V count(Index axis) const {
     if (shape_.lattice) return V(static_cast<double>(shape_.lattice->counts[axis]));
+    // Both approximate tables hold the counts in the same cells.
     V cell(0.0);
     for (int lane = 0; lane < Traits::kCount; ++lane) {
       Traits::lane(cell, lane) = task_.block->tables[first_ + lane][1 + axis];
@@ -158,6 +160,9 @@ class LikelihoodKernel {
       }
       options_[axis].recall = recall;
       options_[axis].logit = model_.awareness.logit(recall, covariates);
+    }
+    if (shape_.subwallets == 0) {
+      return MeanFieldSum<V>(model_, *task_.block, first_, options_, arena_).run(redeemed);
     }
     return shape_.lattice ? sum_over<EnumeratedSubwallets<V>>(redeemed)
                           : sum_over<SampledSubwallets<V>>(redeemed);

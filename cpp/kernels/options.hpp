@@ -20,6 +20,16 @@ struct Option {
   V logit_slope;  // the derivative of the outcome's probability in `logit`
 };
 
+// sigmoid(logit) and one less it, each to full precision.
+template <class V>
+XSIMD_INLINE void split_chance(const V& logit, V& noticed, V& missed) {
+  const V odds = saturated_exp(-abs(logit));
+  const V likelier = inverse_of(odds + 1.0);
+  const V rarer = odds * likelier;
+  noticed = select(logit > V(0.0), likelier, rarer);
+  missed = select(logit > V(0.0), rarer, likelier);
+}
+
 // The sum of w(S, c) over options, alone and times each attribute of the utility.
 template <class V>
 struct OptionSums {

@@ -96,6 +96,36 @@ XSIMD_INLINE Batch<Arch> inverse_of(const Batch<Arch>& x) {
   }
 }
 
+// For each set of four lanes, the halves of doubles that move them to the front, or back again.
+template <bool Pack>
+alignas(32) inline constexpr auto kLaneMoves = [] {
+  std::array<std::array<std::uint32_t, 8>, 16> moves{};
+  for (std::uint32_t lanes = 0; lanes < moves.size(); ++lanes) {
+    for (std::uint32_t lane = 0, packed = 0; lane < 4; ++lane) {
+      if ((lanes >> lane & 1U) == 0) continue;
+      for (const std::uint32_t half : {0U, 1U}) {
+        moves[lanes][2 * (Pack ? packed : lane) + half] = 2 * (Pack ? lane : packed) + half;
+      }
+      ++packed;
+    }
+  }
+  return moves;
+}();
+
+// Moves the lanes that have a bit to the front, or back from there. The others are unspecified.
+// xsimd's compress and expand take one instruction on AVX-512, but go lane by lane on AVX2.
+template <bool Pack, class Arch>
+XSIMD_INLINE Batch<Arch> move_lanes(const Batch<Arch>& x, std::uint32_t lanes) {
+  if constexpr (std::is_base_of_v<xsimd::avx512f, Arch>) {
+    const auto mask = Batch<Arch>::batch_bool_type::from_mask(lanes);
+    return Pack ? xsimd::compress(x, mask) : xsimd::expand(x, mask);
+  } else {
+    const auto moves =
+        xsimd::batch<std::uint32_t, Arch>::load_aligned(kLaneMoves<Pack>[lanes].data());
+    return xsimd::bitwise_cast<double>(xsimd::swizzle(xsimd::bitwise_cast<float>(x), moves));
+  }
+}
+
 // The shuffle that exchanges the off-diagonal blocks, `Width` wide, of two rows.
 template <std::size_t Width, bool Upper>
 struct Butterfly {

@@ -17,7 +17,8 @@ using kernels::Lanes;
 // In rough nanoseconds.
 constexpr Index kWorkPerTask = 150'000;
 Index block_work(const kernels::Shape& shape) {
-  return 60 + 30 * shape.groups + shape.subwallets * (8 + shape.groups * (shape.lattice ? 1 : 8));
+  return 60 + 30 * shape.groups + 200 * shape.usable +
+         shape.subwallets * (8 + shape.groups * (shape.lattice ? 1 : 8));
 }
 
 kernels::ChoiceModel model_of(const Point& point, std::span<const AttentionNode> nodes) {

@@ -10,7 +10,7 @@ namespace couponx {
 namespace {
 
 // For an exact table, twice each axis's count, plus one if it has a slab;
-// (−samples, groups, coupons) for a sampled one.
+// (−samples, groups, coupons) for a sampled one; and (0, axes, usable axes) for a mean-field one.
 using ShapeKey = std::vector<Index>;
 
 struct HashKey {
@@ -30,6 +30,10 @@ void find_key(const ChoiceLog& log, Index record, ShapeKey& key) {
     return;
   }
   log.order_axes(record, key);
+  if (log.samples[record] == kMeanFieldTable) {
+    key = {0, std::ssize(key), log.usable_groups(record)};
+    return;
+  }
   const Index first = log.wallets.first_group[record];
   for (Index& axis : key) axis = 2 * counts[axis] + (log.has_slab(first + axis) ? 1 : 0);
 }
@@ -40,6 +44,11 @@ kernels::Shape shape_of(const ChoiceLog& log, Index record, ShapeKey key) {
     shape.subwallets = -key[0];
     shape.groups = key[1];
     shape.most_coupons = key[2];
+    return shape;
+  }
+  if (log.samples[record] == kMeanFieldTable) {
+    shape.groups = key[1];
+    shape.usable = key[2];
     return shape;
   }
   shape.groups = std::ssize(key);

@@ -50,6 +50,10 @@ struct Group {
   [[nodiscard]] Index copies_each() const { return unlimited() ? 1 : static_cast<Index>(uses); }
   [[nodiscard]] Index copies() const { return count * copies_each(); }
 
+  [[nodiscard]] Group as_copies() const {
+    return {terms, days_left, copies(), unlimited() ? kUnlimited : 1, auto_apply, is_public};
+  }
+
   // The same value in fewer copies: a coupon with a use for every step left never runs out.
   [[nodiscard]] Group with_fewest_copies(Index steps_per_day = 1) const {
     Group same = *this;

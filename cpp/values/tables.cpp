@@ -7,6 +7,7 @@
 #include "base/hashing.hpp"
 #include "model/sampled_table.hpp"
 #include "values/approximate/approximation.hpp"
+#include "values/approximate/mean_field.hpp"
 #include "values/exact/exact_tables.hpp"
 
 namespace couponx {
@@ -43,14 +44,20 @@ std::vector<Index> find_originals(const TableLayout& layout, Workers& workers) {
   const std::vector<std::uint64_t> hashes = hash_records(log, workers);
   Wallet first;
   Wallet second;
+  const auto same_idle = [&](Index a, Index b) {
+    for (Index g = 0; g < std::ssize(first); ++g) {
+      if (layout.is_idle(a, log.first_group[a] + g) != layout.is_idle(b, log.first_group[b] + g)) {
+        return false;
+      }
+    }
+    return true;
+  };
   const auto same = [&](Index a, Index b) {
     if (hashes[a] != hashes[b] || samples[a] != samples[b]) return false;
     log.read(a, first);
     log.read(b, second);
     // A sample also depends on which coupons were seen.
-    return first == second && log.profile(a) == log.profile(b) &&
-           (layout.idle.empty() ||
-            std::ranges::equal(log.part(layout.idle, a), log.part(layout.idle, b))) &&
+    return first == second && log.profile(a) == log.profile(b) && same_idle(a, b) &&
            (samples[a] == 0 ||
             std::ranges::equal(log.part(log.days_since_seen, a), log.part(log.days_since_seen, b)));
   };
@@ -62,6 +69,9 @@ std::vector<Index> find_originals(const TableLayout& layout, Workers& workers) {
   std::vector<Index> original(log.size());
   for (Index record = 0; record < log.size(); ++record) {
     __builtin_prefetch(&slots[hashes[std::min(record + kLookAhead, log.size() - 1)] & mask]);
+    original[record] = record;
+    // Such a table is made for one order.
+    if (samples[record] == kMeanFieldTable) continue;
     std::uint64_t slot = hashes[record] & mask;
     while (slots[slot] >= 0 && !same(slots[slot], record)) slot = (slot + 1) & mask;
     if (slots[slot] < 0) slots[slot] = record;
@@ -82,7 +92,43 @@ void sample_table(const WalletLog& log, Index record, Index samples, bool by_gro
   }
 }
 
+void mean_field_tables(const TableLayout& layout, Index task, const TablePlan& plan,
+                       std::span<double> values, std::span<double> costs, Workers& workers) {
+  const WalletLog& log = layout.wallets;
+  MeanFieldSolver solver;
+  Wallet wallet;
+  std::vector<Index> group_of_axis;
+  for (Index record = task * kRecordsPerTask; record < task_end(log, task); ++record) {
+    if (layout.samples[record] != kMeanFieldTable) continue;
+    workers.checkpoint();
+    log.read_for_value(record, wallet);
+    layout.order_axes(record, group_of_axis);
+    solver.solve(wallet, log.profile(record), layout.table_fare[record], group_of_axis,
+                 layout.usable_groups(record), values.subspan(plan.start[record]),
+                 log.part(costs, record));
+  }
+}
+
 }  // namespace
+
+std::vector<Index> choose_tables(const WalletLog& log, const TableLimits& limits,
+                                 Workers& workers) {
+  std::vector<Index> samples(log.size(), kExactTable);
+  workers.run_ranges(log.size(), kRecordsPerTask, [&](Index first, Index end) {
+    MeanFieldSolver solver;
+    Wallet wallet;
+    for (Index record = first; record < end; ++record) {
+      if (log.uses.empty() && log.subwallets(record) <= limits.exact_states) continue;
+      workers.checkpoint();
+      log.read_for_value(record, wallet);
+      if (count_value_states(wallet) <= limits.exact_states) continue;
+      samples[record] = limits.mean_field && solver.suits(wallet, log.profile(record))
+                            ? kMeanFieldTable
+                            : sampled_subwallet_count(wallet, limits.most_samples);
+    }
+  });
+  return samples;
+}
 
 TablePlan plan_tables(const TableLayout& layout, Workers& workers) {
   const WalletLog& log = layout.wallets;
@@ -133,6 +179,7 @@ void solve_tables(const TableLayout& layout, const TablePlan& plan, bool by_grou
       if (samples[record] == 0 && plan.original[record] == record) records.push_back(record);
     }
     solvers[thread].solve(records, workers);
+    mean_field_tables(layout, task, plan, values, costs, workers);
   });
 
   workers.run_ranges(log.size(), kRecordsPerTask, [&](Index first, Index end) {

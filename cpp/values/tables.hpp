@@ -9,6 +9,15 @@
 
 namespace couponx {
 
+struct TableLimits {
+  double exact_states;
+  Index most_samples;
+  bool mean_field;  // whether such tables may be chosen
+};
+
+// TableLayout::samples.
+std::vector<Index> choose_tables(const WalletLog& log, const TableLimits& limits, Workers& workers);
+
 // Where each table goes in one array, decided before that array is allocated.
 struct TablePlan {
   std::vector<Index> start;

@@ -21,7 +21,9 @@ struct SubwalletCosts::Solver {
 
 SubwalletCosts::SubwalletCosts(WalletView wallet, const Traveler& traveler)
     : solver_(std::make_unique<Solver>(
-          Solver{{wallet.begin(), wallet.end()}, {wallet, traveler}, {}})) {}
+          Solver{{wallet.begin(), wallet.end()}, {wallet, traveler}, {}})) {
+  for (Group& group : solver_->wallet) group = group.as_copies();
+}
 SubwalletCosts::SubwalletCosts(SubwalletCosts&&) noexcept = default;
 SubwalletCosts& SubwalletCosts::operator=(SubwalletCosts&&) noexcept = default;
 SubwalletCosts::~SubwalletCosts() = default;

@@ -28,7 +28,8 @@ class SubwalletCosts {
   SubwalletCosts& operator=(SubwalletCosts&&) noexcept;
   ~SubwalletCosts();
 
-  // cost(S, c) for every group of the sub-wallet `kept`, `day` days from now; 0 if it is not held.
+  // cost(S, c) for every group of the sub-wallet with kept[g] copies of group g, `day` days from
+  // now; 0 if it is not held.
   void find(std::span<const Index> kept, Index day, std::span<double> costs);
 
  private:

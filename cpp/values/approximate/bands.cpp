@@ -21,7 +21,7 @@ double largest_relevant_fare(WalletView wallet) {
 
 double coupon_days(WalletView wallet) {
   Index days = 0;
-  for (const Group& group : wallet) days += group.count * (group.days_left + 1);
+  for (const Group& group : wallet) days += group.copies() * (group.days_left + 1);
   return static_cast<double>(days);
 }
 
@@ -42,7 +42,7 @@ void Bands::solve(WalletView wallet, Index most_bands, Worth& worth) {
     }
   }
 
-  const Index bands = std::min(std::ssize(face_values_), most_bands);
+  const Index bands = std::min<Index>(std::ssize(face_values_), most_bands);
   double low = 0;
   for (Index band = 1; band <= bands; ++band) {
     const double high = face_values_[band * std::ssize(face_values_) / bands - 1];

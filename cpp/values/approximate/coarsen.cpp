@@ -20,6 +20,7 @@ constexpr double kHarmOfAbsence = 0.1;
 // The groups that have been given one set of terms.
 struct Kind {
   Terms terms;
+  bool unlimited = false;
   double spent = 0;
   double coupons = 0;
   std::vector<Index> groups;
@@ -49,11 +50,12 @@ class Coarsener {
     constexpr double kLeastUse = 1e-9;
     for (Index g = 0; g < std::ssize(wallet); ++g) {
       spent_.push_back(std::max(spent[g], kLeastUse));
-      if (g == 0 || wallet[g - 1].terms != wallet[g].terms) {
+      if (!Sweep::shares_axis(wallet, g, Sweep::States::kReachable)) {
         kinds_.emplace_back().terms = within_reach(wallet[g].terms, fares);
+        kinds_.back().unlimited = wallet[g].unlimited();
       }
       kinds_.back().spent += spent_[g];
-      kinds_.back().coupons += static_cast<double>(wallet[g].count);
+      kinds_.back().coupons += static_cast<double>(wallet[g].copies());
       kinds_.back().groups.push_back(g);
     }
     for (std::size_t i = 0; i < fares_.size(); ++i) {
@@ -65,14 +67,15 @@ class Coarsener {
     std::vector<std::pair<Group, Index>> members;
     for (const Kind& kind : kinds_) {
       for (const Index g : kind.groups) {
-        members.push_back({{kind.terms, wallet_[g].days_left, wallet_[g].count}, g});
+        members.push_back({{kind.terms, wallet_[g].days_left, wallet_[g].copies(),
+                            kind.unlimited ? kUnlimited : 1},
+                           g});
       }
     }
     std::ranges::sort(members);
     CoarseWallet coarse{{}, std::vector(wallet_.size(), CoarseWallet::kLeftOut)};
     for (const auto& [group, original] : members) {
-      if (coarse.wallet.empty() || coarse.wallet.back().terms != group.terms ||
-          coarse.wallet.back().days_left != group.days_left) {
+      if (coarse.wallet.empty() || coarse.wallet.back().key() != group.key()) {
         coarse.wallet.push_back(group);
       } else {
         coarse.wallet.back().count += group.count;
@@ -116,12 +119,15 @@ class Coarsener {
   }
 
   [[nodiscard]] double harm_of_leaving_out(const Kind& kind, Index group) const {
-    const double saving = std::log((kind.coupons + 1) /
-                                   (kind.coupons + 1 - static_cast<double>(wallet_[group].count)));
+    const double saving = std::log(
+        (kind.coupons + 1) / (kind.coupons + 1 - static_cast<double>(wallet_[group].copies())));
     return kHarmOfAbsence * spent_[group] * squared_distance(kind.terms, Terms{}) / saving;
   }
 
   [[nodiscard]] double harm_of_merging(const Kind& one, const Kind& other) const {
+    if (one.unlimited || other.unlimited || one.terms.scope != other.terms.scope) {
+      return std::numeric_limits<double>::infinity();
+    }
     const double saving =
         std::log((one.coupons + 1) * (other.coupons + 1) / (one.coupons + other.coupons + 1));
     // Ward's criterion for clustering.
@@ -133,7 +139,7 @@ class Coarsener {
     const double share = from.spent / (from.spent + into.spent);
     into.terms = {std::lerp(into.terms.value, from.terms.value, share),
                   std::lerp(into.terms.min_spend, from.terms.min_spend, share),
-                  std::lerp(into.terms.percent, from.terms.percent, share)};
+                  std::lerp(into.terms.percent, from.terms.percent, share), into.terms.scope};
     into.spent += from.spent;
     into.coupons += from.coupons;
     into.groups.insert(into.groups.end(), from.groups.begin(), from.groups.end());
@@ -141,7 +147,7 @@ class Coarsener {
   }
 
   void leave_out(Kind& kind, Index place) {
-    kind.coupons -= static_cast<double>(wallet_[kind.groups[place]].count);
+    kind.coupons -= static_cast<double>(wallet_[kind.groups[place]].copies());
     kind.groups.erase(kind.groups.begin() + place);
     kind.spent = 0;
     for (const Index group : kind.groups) kind.spent += spent_[group];

@@ -28,7 +28,7 @@ double severity(WalletView wallet, const Fares& fares, const Appraisal& trial) {
   for (std::size_t g = 0; g < wallet.size(); ++g) {
     const Terms& terms = wallet[g].terms;
     // Under conditions bands can be far off and a small trial not show it.
-    if (terms != Terms{.value = terms.value}) return 1;
+    if (!terms.is_plain() || wallet[g].unlimited()) return 1;
     // Utility is on the scale of the face value with `scaled`, and of the fare without.
     const double scale = std::sqrt(terms.value * std::max(terms.value, fares.median()));
     error = std::max(error, std::abs(trial.best.marginals[g] - trial.banded.marginals[g]) / scale);
@@ -45,7 +45,7 @@ Index affordable_bands(WalletView wallet, double work) {
 }  // namespace
 
 Estimator::Estimator(WalletView wallet, const Traveler& traveler)
-    : traveler_(traveler), bands_(wallet, traveler) {}
+    : traveler_(traveler), by_rivalry_(RivalWorth::is_needed(wallet)), bands_(wallet, traveler) {}
 
 const Worth& Estimator::exact(WalletView wallet) {
   solve_exactly(wallet, traveler_, sweep_, worth_);
@@ -53,7 +53,12 @@ const Worth& Estimator::exact(WalletView wallet) {
 }
 
 const Worth& Estimator::banded(WalletView wallet, double work) {
-  bands_.solve(wallet, affordable_bands(wallet, work), worth_);
+  if (by_rivalry_) {
+    rivals_.solve(wallet, traveler_, worth_, spent_);
+  } else {
+    bands_.solve(wallet, affordable_bands(wallet, work), worth_);
+    spent_.assign(bands_.spent().begin(), bands_.spent().end());
+  }
   return worth_;
 }
 
@@ -64,7 +69,7 @@ const Worth& Estimator::quick(WalletView wallet, double work) {
 Worth Estimator::refined(WalletView wallet, double work) {
   if (exact_work(wallet) <= work) return exact(wallet);
   Worth worth = banded(wallet, work);
-  const CoarseWallet coarse = coarsen(wallet, bands_.spent(), traveler_.fares, work);
+  const CoarseWallet coarse = coarsen(wallet, spent_, traveler_.fares, work);
   const Worth truth = exact(coarse.wallet);
   const Worth& estimate = banded(coarse.wallet, work);
   worth.value -= estimate.value - truth.value;

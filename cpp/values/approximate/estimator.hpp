@@ -2,6 +2,7 @@
 #pragma once
 
 #include "values/approximate/bands.hpp"
+#include "values/approximate/rival_worth.hpp"
 #include "values/approximate/worth.hpp"
 #include "values/exact/sweep.hpp"
 
@@ -21,6 +22,7 @@ class Estimator {
 
   // These three results last until the next call.
   const Worth& exact(WalletView wallet);
+  // By bands, or by their stand-in for a wallet with rules that they lack.
   const Worth& banded(WalletView wallet, double work);
   // Exact if `work` allows, else banded.
   const Worth& quick(WalletView wallet, double work);
@@ -35,7 +37,10 @@ class Estimator {
   Worth refined(WalletView wallet, double work);
 
   Traveler traveler_;
+  bool by_rivalry_;
   Bands bands_;
+  RivalWorth rivals_;
+  std::vector<double> spent_;  // by the last banded solution
   Sweep sweep_;
   Worth worth_;
 };

@@ -70,9 +70,8 @@ void solve_exactly(WalletView wallet, const Traveler& traveler, Sweep& sweep, Wo
   for (Index g = 0; g < std::ssize(wallet); ++g) {
     if (!follows_its_like(wallet, g)) continue;
     rest.assign(wallet.begin(), wallet.end());
-    rest[g].count = rest[g].copies() - 1;
-    rest[g].uses = 1;
-    if (rest[g].count == 0) rest.erase(rest.begin() + g);
+    rest[g] = rest[g].as_copies();
+    if (--rest[g].count == 0) rest.erase(rest.begin() + g);
     sweep.start(rest, traveler, kReachable);
     sweep.run_to(0);
     worth.marginals[g] = worth.value - sweep.values().back();

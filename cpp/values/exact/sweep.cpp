@@ -40,7 +40,7 @@ void Sweep::start(WalletView wallet, const Traveler& traveler, States states, In
     throw std::length_error("the wallet is too large to solve exactly");
   }
   const auto padded = static_cast<std::size_t>(final_states) + 2 * kMaxLanes;
-  values_.resize(std::max(values_.size(), padded));
+  values_.resize(std::max<std::size_t>(values_.size(), padded));
   holds_.resize(values_.size());
   std::fill_n(values_.begin(), 1 + 2 * kMaxLanes, 0.0);
   std::fill_n(holds_.begin(), 1 + kMaxLanes, 0);

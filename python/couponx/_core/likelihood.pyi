@@ -2,7 +2,7 @@ from numpy.typing import ArrayLike
 
 from couponx._core.tables import WalletLog
 from couponx.domain.spec import Spec
-from couponx.support.arrays import Flags, Floats, Ints
+from couponx.support.arrays import Floats, Ints
 
 def noticed(
     spec: Spec, coefficients: Floats, days_since_seen: Floats, covariates: Floats, /
@@ -16,7 +16,7 @@ class Likelihood:
         fare: ArrayLike,
         chosen: ArrayLike,
         samples: Ints,
-        idle: Flags,
+        table_fare: Floats,
         table_start: Ints,
         tables: Floats,
         cost: Floats,

@@ -3,7 +3,7 @@ from collections.abc import Callable
 from numpy.typing import ArrayLike
 
 from couponx.domain.categories import CategoryTable
-from couponx.support.arrays import Flags, Floats, Ints
+from couponx.support.arrays import Floats, Ints
 
 DEFAULT_SAMPLE: int
 SMALLEST_SAMPLE: int
@@ -33,13 +33,15 @@ class WalletLog:
     def value_states(self) -> Floats: ...
     def discounts(self, fares: ArrayLike, /) -> Floats: ...
     def automatic(self, fare: float, /) -> int: ...
-    def sample_sizes(self, exact_subsets: float, most: int, /) -> Ints: ...
-    def table_sizes(self, samples: Ints, idle: Flags, /) -> Ints: ...
+    def sample_sizes(
+        self, exact_subsets: float, most: int, mean_field: bool, threads: int, /
+    ) -> Ints: ...
+    def table_sizes(self, samples: Ints, table_fare: Floats, /) -> Ints: ...
 
 def solve(
     wallets: WalletLog,
     samples: Ints,
-    idle: Flags,
+    table_fare: Floats,
     by_group: bool,
     threads: int,
     progress: Callable[[float], None] | None,

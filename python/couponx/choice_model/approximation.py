@@ -69,6 +69,9 @@ def approximation_error(
         model: The error depends on the parameters, so give the fitted ones: `fit.model`.
         records: The size of the sample.
         up_to: Only wallets with at most this many sub-wallets are sampled.
+
+    Returns:
+        The mean, 99th percentile and largest error, and each record's.
     """
     local = local_shard(choices, "approximation_error")
     checks.instance("model", model, Model)
@@ -79,15 +82,16 @@ def approximation_error(
 
     frame = local.to_frame()
     approximated = frame.loc[frame["approximated"], "subsets"]
-    within = approximated.index[approximated <= limit].to_numpy()
+    states = local.wallets.value_states()[local.tables.approximated]
+    within = approximated.index[states <= limit].to_numpy()
     if len(approximated) and not len(within):
         raise InputError(
             f"up_to is {up_to:,}, but the smallest approximated wallet has "
-            f"{approximated.min():,.0f} sub-wallets; raise up_to=."
+            f"{states.min():,.0f} sub-wallets; raise up_to=."
         )
     sample = np.sort(rng.choice(within, min(count, len(within)), replace=False))
     compared = frame.loc[sample, ["order_id", "traveler_id", "coupons", "subsets"]]
-    batch = compared["subsets"].to_numpy().cumsum() // _BATCH_SUBSETS
+    batch = local.wallets.value_states()[sample].cumsum() // _BATCH_SUBSETS
     errors = np.zeros(len(sample))
     with progress("Comparing with the exact solver") as report:
         for label in np.unique(batch):
@@ -111,15 +115,18 @@ def approximation_error(
 def _errors(choices: Shard, positions: Ints, model: Model, threads: int) -> Floats:
     picked = choices.keeping(np.isin(np.arange(len(choices)), positions))
     wallets = wallet_log(picked.records)
-    largest = int(wallets.subsets().max())
+    largest = int(wallets.value_states().max())
+    fares = picked.records.orders["fare"].to_numpy(np.float64)
     try:
-        samples = choose_samples(wallets, largest, None, threads)
+        samples = choose_samples(wallets, largest, None, threads, fares=fares)
     except InputError as error:
         raise InputError(
             f"a wallet of {largest:,} sub-wallets is too large to solve exactly in the memory "
             "at hand; lower up_to=."
         ) from error
-    exact = Shard(picked.records, solve_tables(wallets, samples, threads=threads), picked.report)
+    exact = Shard(
+        picked.records, solve_tables(wallets, samples, fares=fares, threads=threads), picked.report
+    )
     estimate, truth = (model.predict(Choices(side), threads=threads) for side in (picked, exact))
     gaps = (estimate["probability"] - truth["probability"]).abs().to_numpy()
     return np.maximum.reduceat(gaps, np.flatnonzero(truth["option"] == 0))

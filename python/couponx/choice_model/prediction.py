@@ -33,7 +33,7 @@ def wallet_probabilities(
             fare=[trip.fare],
             chosen=[-1],
             samples=tables.samples,
-            idle=tables.idle,
+            table_fare=tables.fares,
             table_start=tables.start,
             tables=tables.values,
             cost=tables.costs,

@@ -33,7 +33,7 @@ _FRAMES = (
 )
 _TABLES = tuple(part.name for part in fields(Tables))
 # Version 1 lacks these members, and the columns of the coupon rules.
-_SINCE_VERSION_2 = ("category_shares", "idle")
+_SINCE_VERSION_2 = ("category_shares", "fares")
 _DAMAGE = (zipfile.BadZipFile, zlib.error, EOFError, OSError, KeyError, TypeError, ValueError)
 
 

@@ -7,7 +7,7 @@ import numpy as np
 
 from couponx.choices.prepared import Choices
 from couponx.choices.selection import check_max_subsets
-from couponx.choices.shard import Shard, examples, idle_groups, note_approximated, wallet_log
+from couponx.choices.shard import Shard, examples, note_approximated, wallet_log
 from couponx.choices.value_tables import check_exact_subsets, choose_samples, solve_tables
 from couponx.logs.building import build_records
 from couponx.logs.records import Records
@@ -80,8 +80,8 @@ def solve_records(
         records = records.take(np.flatnonzero(~large))
         wallets = wallet_log(records)
     count = resolve_threads(threads)
-    idle = idle_groups(records, wallets)
-    samples = choose_samples(wallets, limits.exact_subsets, limits.memory, count, idle=idle)
-    tables = solve_tables(wallets, samples, idle=idle, threads=count)
+    fares = records.orders["fare"].to_numpy(np.float64)
+    samples = choose_samples(wallets, limits.exact_subsets, limits.memory, count, fares=fares)
+    tables = solve_tables(wallets, samples, fares=fares, threads=count)
     report = note_approximated(report, records, tables)
     return Shard(records, tables, report, threads, built={"wallets": wallets})

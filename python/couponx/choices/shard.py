@@ -12,7 +12,7 @@ import pandas as pd
 from couponx._core.likelihood import Likelihood
 from couponx._core.tables import WalletLog
 from couponx.choices.selection import Selection
-from couponx.choices.value_tables import NONE_IDLE, Tables, solve_tables
+from couponx.choices.value_tables import Tables, solve_tables
 from couponx.choices.wallet_logs import build_wallet_log
 from couponx.domain.categories import category_table
 from couponx.domain.parameters import level_column
@@ -180,7 +180,7 @@ class Shard(Source):
 
     def kernel(self, columns: tuple[str, ...], *, by_group: bool, threads: int) -> Likelihood:
         """The records packed for the likelihood. Only the latest packing is kept."""
-        key = columns, by_group and bool(self.tables.samples.any())
+        key = columns, by_group and bool((self.tables.samples > 0).any())
         packed: tuple[object, Likelihood] | None = self.built.get("kernel")
         if packed is None or packed[0] != key:
             packed = self.built["kernel"] = key, self._pack(*key, threads)
@@ -191,7 +191,7 @@ class Shard(Source):
         if by_group:
             if "group_tables" not in self.built:
                 self.built["group_tables"] = solve_tables(
-                    self.wallets, tables.samples, idle=tables.idle, by_group=True, threads=threads
+                    self.wallets, tables.samples, fares=tables.fares, by_group=True, threads=threads
                 )
             tables = self.built["group_tables"]
         covariates = np.empty((len(records.groups), len(columns)))
@@ -202,7 +202,7 @@ class Shard(Source):
             fare=records.orders["fare"].to_numpy(),
             chosen=records.orders["chosen"].to_numpy(),
             samples=tables.samples,
-            idle=tables.idle,
+            table_fare=tables.fares,
             table_start=tables.start,
             tables=tables.values,
             cost=tables.costs,
@@ -225,16 +225,6 @@ def wallet_log(records: Records) -> WalletLog:
         ),
         category=records.orders["category"].to_numpy(),
     )
-
-
-def idle_groups(records: Records, wallets: WalletLog) -> Flags:
-    """Those that expire today and that the order cannot use."""
-    groups = records.groups
-    if len(records.scopes) == 1 and not groups["min_spend"].to_numpy().any():
-        return NONE_IDLE
-    unusable = np.isnan(wallets.discounts(records.orders["fare"].to_numpy()))
-    idle: Flags = unusable & (groups["days_left"].to_numpy() == 0)
-    return idle
 
 
 def examples(records: Records, marked: Flags) -> pd.DataFrame:

@@ -18,7 +18,7 @@ from couponx.support.progress import progress
 EXACT_SUBSETS = 2**12
 EXACT_SUBSETS_ALONE = 2**16
 
-NONE_IDLE: Flags = np.zeros(0, bool)
+ANY_FARE: Floats = np.zeros(0)
 
 _NUMBER_BYTES = 8
 # While a thread works on a table, the likelihood holds eight arrays of its size, eight lanes wide.
@@ -31,24 +31,24 @@ _ALWAYS_EXACT = 2**7
 class Tables:
     """V(f(S)) for the sub-wallets S of each record. cpp/values/table_layout.hpp has the layout."""
 
-    samples: Ints  # by record: 0 if exact, else the number of sampled sub-wallets
+    samples: Ints  # by record: 0 if exact, −1 if mean-field, else the sub-wallets sampled
     start: Ints  # by record: where its table is in `values`
     values: Floats
     costs: Floats  # by group: cost(C, c)
-    # By group: those that exact tables leave out. Empty if there are none.
-    idle: Flags = field(default_factory=NONE_IDLE.copy)
+    # By record: the fare that its table is for. Empty if the tables serve any fare.
+    fares: Floats = field(default_factory=ANY_FARE.copy)
 
     def __setstate__(self, state: dict[str, object]) -> None:
-        self.__dict__.update({"idle": NONE_IDLE} | state)
+        self.__dict__.update({"fares": ANY_FARE} | state)
 
     @property
     def approximated(self) -> Flags:
         return self.samples != 0
 
     def keeping(self, records: Flags, groups: Flags) -> "Tables":
-        idle = self.idle[groups] if len(self.idle) else self.idle
+        fares = self.fares[records] if len(self.fares) else self.fares
         return Tables(
-            self.samples[records], self.start[records], self.values, self.costs[groups], idle
+            self.samples[records], self.start[records], self.values, self.costs[groups], fares
         )
 
 
@@ -56,12 +56,14 @@ def solve_tables(
     wallets: core.WalletLog,
     samples: Ints,
     *,
-    idle: Flags = NONE_IDLE,
+    fares: Floats = ANY_FARE,
     by_group: bool = False,
     threads: int = 1,
 ) -> Tables:
     with progress("Solving value tables") as report:
-        return Tables(samples, *core.solve(wallets, samples, idle, by_group, threads, report), idle)
+        return Tables(
+            samples, *core.solve(wallets, samples, fares, by_group, threads, report), fares
+        )
 
 
 def choose_samples(
@@ -70,15 +72,15 @@ def choose_samples(
     memory: float | str | None,
     threads: int,
     default: int = EXACT_SUBSETS,
-    idle: Flags = NONE_IDLE,
+    fares: Floats = ANY_FARE,
 ) -> Ints:
     """The most exact `Tables.samples` that fits the budget. A limit that was asked for is kept."""
     budget = resolve_budget(memory)
     limit = default if exact_subsets is None else check_exact_subsets(exact_subsets)
     for limit_tried, most in _ever_coarser(limit, keep_limit=exact_subsets is not None):
-        samples = wallets.sample_sizes(limit_tried, most)
+        samples = wallets.sample_sizes(limit_tried, most, len(fares) > 0, threads)
         _require_solvable(wallets, limit_tried)
-        needed = _bytes_needed(wallets.table_sizes(samples, idle), threads)
+        needed = _bytes_needed(wallets.table_sizes(samples, fares), threads)
         if needed <= budget:
             return samples
     remedy = "use fewer records" if exact_subsets is None else "lower exact_subsets="

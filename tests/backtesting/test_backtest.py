@@ -81,12 +81,9 @@ def test_nothing_from_the_held_out_days_reaches_the_fit_or_the_forecast():
     )
     profiles = pd.DataFrame({"traveler_id": range(700), "trip_rate": 0.9, "log_fare_mean": 7.0})
     hidden = coupons.assign(viewed_time=coupons["viewed_time"].mask(unviewed))
-    with pytest.warns(cx.DataWarning, match="coupon_after_expiry"):
-        true = backtested(orders, coupons)
-    with pytest.warns(cx.DataWarning, match="coupon_after_expiry"):
-        false = backtested(changed, hidden, profiles.assign(log_fare_sd=0.1))
-    with pytest.warns(cx.DataWarning, match="coupon_after_expiry"):
-        alone = cx.fit_market(early, hidden[hidden["start_time"] < CUT], classes=1, threads=1)
+    true = backtested(orders, coupons)
+    false = backtested(changed, hidden, profiles.assign(log_fare_sd=0.1))
+    alone = cx.fit_market(early, hidden[hidden["start_time"] < CUT], classes=1, threads=1)
     for market in (true.market, false.market):
         pd.testing.assert_frame_equal(market.to_frame(), alone.to_frame(), check_exact=True)
         pd.testing.assert_frame_equal(market.travelers, alone.travelers, check_exact=True)

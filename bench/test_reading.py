@@ -32,6 +32,7 @@ def synthetic_logs(size, text_ids):
     moment = rng.integers(90 * DAY, size=size)
     moment[:redeemed] = start[:redeemed] + rng.integers(validity[:redeemed])
     fare = rng.lognormal(3.15, 0.75, size).round(2)
+    face = rng.choice([5.0, 10.0, 20.0, 30.0], issued)
     first = np.datetime64("2024-01-01", "s")
     orders = pd.DataFrame(
         {
@@ -42,7 +43,7 @@ def synthetic_logs(size, text_ids):
             "end_time": first + moment,
             "fare": fare,
             "coupon_id": pd.Series(range(redeemed), dtype="Int64").reindex(range(size)),
-            "payment": fare,
+            "payment": np.maximum(fare - np.pad(face[:redeemed], (0, size - redeemed)), 0).round(2),
         }
     ).sort_values("end_time", ignore_index=True)
     orders.insert(0, "order_id", orders.index)
@@ -50,7 +51,7 @@ def synthetic_logs(size, text_ids):
         {
             "coupon_id": np.arange(issued),
             "traveler_id": holder,
-            "face_value": rng.choice([5.0, 10.0, 20.0, 30.0], issued),
+            "face_value": face,
             "start_time": first + start,
             "expire_time": first + start + validity,
         }
@@ -85,4 +86,4 @@ def test_clean_csv(race, tmp_path, ids):
 def test_frames_to_records_scales_linearly(figure, ids):
     sizes = (synthetic_logs(times * ORDERS, ids == "text") for times in (1, 4))
     small, large = best_times(*(partial(records_of, tables) for tables in sizes), rounds=3)
-    figure(f"Replay with {ids} ids, time at four times the size", large / small, "×", at_most=6)
+    figure(f"Replay with {ids} ids, time at four times the size", large / small, "×", at_most=5)

@@ -135,10 +135,17 @@ py::dict group_columns(Gatherer& gatherer, const CouponLog& coupons) {
       column([](const HeldGroup& g) -> double { return std::max(g.days_since_seen, 0); });
   groups["days_since_issue"] =
       column([](const HeldGroup& g) { return static_cast<double>(g.total_age) / g.count; });
-  groups["scope"] = column([&](const HeldGroup& g) { return coupons.scope[g.coupon]; });
   groups["uses"] = column([](const HeldGroup& g) -> double { return g.uses; });
-  groups["auto_apply"] = column([&](const HeldGroup& g) { return coupons.auto_apply[g.coupon]; });
-  groups["public"] = column([&](const HeldGroup& g) { return coupons.is_public[g.coupon]; });
+  // Most logs use none of these, and zeros that are never written take no memory.
+  const auto rule = [&]<class T>(std::span<const T> values) -> py::object {
+    if (std::ranges::any_of(values, std::identity())) {
+      return column([values](const HeldGroup& g) { return values[g.coupon]; });
+    }
+    return py::module_::import("numpy").attr("zeros")(py::len(groups["uses"]), py::dtype::of<T>());
+  };
+  groups["scope"] = rule(coupons.scope);
+  groups["auto_apply"] = rule(coupons.auto_apply);
+  groups["public"] = rule(coupons.is_public);
   return groups;
 }
 

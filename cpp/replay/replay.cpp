@@ -11,6 +11,9 @@ constexpr Index kTravelersPerBlock = 512;
 constexpr Index kOrdersPerCheckpoint = 1024;
 constexpr Index kNone = -1;
 
+// A held coupon, after the group of which it is one member.
+using Member = std::pair<Group, Index>;
+
 // The coupon that a claim spends, if any, and the order's verdict if it claims no other.
 struct Match {
   Index coupon = kNone;
@@ -92,7 +95,6 @@ class Replayer {
     for (; next_coupon_ < end_coupon_ && coupons_.start[next_coupon_] <= instant; ++next_coupon_) {
       if (gone(next_coupon_)) continue;
       held_.push_back(next_coupon_);
-      in_order_ = false;
     }
   }
 
@@ -121,7 +123,7 @@ class Replayer {
     if (verdict == Verdict::kRecord) record(order, claimed);
     if (opened) open_wallet(order);
     for (const Index c : claimed) {
-      if (c != kNone && --uses_left_[c - first_coupon_] > 0) in_order_ = false;
+      if (c != kNone) --uses_left_[c - first_coupon_];
     }
     return verdict;
   }
@@ -188,24 +190,28 @@ class Replayer {
     opened_day_ = orders_.day[order];
   }
 
+  // Fills `grouped_`, and leaves `held_` in its order, which seldom changes by the next record.
+  void sort_into_groups(Index day) {
+    grouped_.clear();
+    for (const Index c : held_) grouped_.emplace_back(group_of(c, day), c);
+    if (std::ranges::is_sorted(grouped_)) return;
+    std::ranges::sort(grouped_);
+    std::ranges::transform(grouped_, held_.begin(), &Member::second);
+  }
+
   void record(Index order, std::span<const Index> claimed) {
-    const Index day = orders_.day[order];
-    if (!in_order_) {
-      std::ranges::sort(held_, {}, [&](Index c) { return std::pair(group_of(c, day), c); });
-      // Coupons age together and keep their order, except past one whose days left stand still.
-      in_order_ = std::ranges::none_of(held_, [&](Index c) {
-        return coupons_.last_day[c] == kNever || coupons_.first_order_only[c];
-      });
-    }
+    sort_into_groups(orders_.day[order]);
     // Messages sort first, and are in no record.
     const auto first = std::ranges::find_if(held_, [&](Index c) { return !is_message(c); });
+    const auto group_at = [&](auto held) -> const Group& {
+      return grouped_[held - held_.begin()].first;
+    };
     const Index spent = claimed.size() == 1 ? claimed.front() : kNone;
     Index chosen = claimed.size() > 1 ? kStackedChoice : kNone;
     Index groups = 0;
     for (auto begin = first; begin != held_.end(); ++groups) {
-      const Group group = group_of(*begin, day);
-      const auto end =
-          std::find_if(begin + 1, held_.end(), [&](Index c) { return group_of(c, day) != group; });
+      auto end = begin + 1;
+      while (end != held_.end() && group_at(end) == group_at(begin)) ++end;
       if (std::find(begin, end, spent) != end) chosen = groups;
       if (eligible(*begin, order)) {
         std::for_each(begin, end, [&](Index c) { result_.offered_at[c] = order; });
@@ -247,7 +253,7 @@ class Replayer {
 
   std::vector<Index> held_;
   std::vector<double> uses_left_;  // for each of the traveler's coupons
-  bool in_order_ = false;          // whether held_ is in the canonical order of its groups
+  std::vector<Member> grouped_;
   Index first_coupon_ = 0;
   Index next_coupon_ = 0;  // the first that has not started
   Index end_coupon_ = 0;

@@ -364,6 +364,10 @@ def test_rules_that_were_not_declared():
     assert "campaign 'food': these coupons are never used" in doubts(coupons=spring)
     assert "25 off: these" in doubts(coupons=lines([COUPONS, unused.assign(face_value=25)]))
     assert doubts(coupons=lines([COUPONS, unused.assign(face_value=0.5)])) == ""
+    templates = lines([COUPONS.assign(coupon_id=1), unused.assign(coupon_id=2)])
+    assert "5 off as 2: these" in doubts(
+        ORDERS.assign(coupon_id=ORDERS.coupon_id.clip(1, 1)), templates
+    )
 
     again = ORDERS.dropna()[:30]
     again = again.assign(order_id=-again.order_id, end_time=again.end_time + pd.Timedelta("1s"))

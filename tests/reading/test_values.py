@@ -12,6 +12,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from couponx import InputError
+from couponx._core import replay as core
 from couponx.logs.labels import label_codes
 from couponx.reading.ids import ids
 from couponx.reading.numbers import numbers
@@ -137,6 +138,19 @@ def test_label_codes_equal_those_of_pandas(size, kind, shift):
     expected_codes, expected = pd.factorize(labels)
     np.testing.assert_array_equal(codes, expected_codes)
     np.testing.assert_array_equal(distinct.cast(pa.int64()), expected)
+
+
+def test_labels_that_share_a_hash_stay_apart():
+    def combined(hashed, word):
+        """The step of the core's hash, which a last word can always undo."""
+        bits = (hashed + 0x9E3779B97F4A7C15) % 2**64
+        for shift, factor in ((30, 0xBF58476D1CE4E5B9), (27, 0x94D049BB133111EB), (31, 1)):
+            bits = (bits ^ bits >> shift) * factor % 2**64
+        return bits ^ word
+
+    words = [(first, combined(combined(combined(0, 16), first), 0)) for first in (1, 2, 1)]
+    text = np.array(words, np.uint64).view(np.uint8).ravel()
+    assert list(core.text_codes(text, np.arange(4) * 16)[0]) == [0, 1, 0]
 
 
 @pytest.mark.parametrize("label", [int, str, "00{}".format, lambda n: 2**70 + n, lambda n: -n])

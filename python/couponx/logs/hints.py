@@ -3,7 +3,7 @@
 from collections import Counter
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, fields
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -20,6 +20,7 @@ from couponx.logs.stray_dates import count_days, usual_span
 from couponx.logs.typed import arrow
 from couponx.reading.names import listed
 from couponx.reading.zones import SECOND
+from couponx.support import limits
 from couponx.support.arrays import Flags, Ints
 
 if TYPE_CHECKING:
@@ -33,6 +34,13 @@ _SLACK_DAYS = 14
 _MOST_KINDS = 10_000
 
 Doubt = tuple[str, int, str]
+
+
+class Kind(NamedTuple):
+    """Coupons that probably share their rules. A campaign has no one value."""
+
+    name: str
+    value: float = np.inf
 
 
 @dataclass(frozen=True)
@@ -51,7 +59,7 @@ class Evidence:
     counts: Counter[str]
     payments: Counter[str]
     unknown: Counter[str]
-    kinds: Counter[tuple[Any, str]]
+    kinds: Counter[tuple[Kind, str]]
     starts: Counter[int]
     carried: Counter[int]
 
@@ -182,17 +190,17 @@ class Evidence:
         taken = [kind for kind in kinds if used[kind]]
         rate = sum(used.values()) / max(sum(offered[kind] for kind in taken), 1)
         # The smallest coupons may lose to the others every time.
-        least = min((kind[0] for kind in taken if isinstance(kind, tuple)), default=0)
+        least = min((kind.value for kind in taken), default=0)
         unused = [k for k in kinds if not used[k] and offered[k] * rate >= _EXPECTED_USES]
         for note, found in (
             ("first_order_likely", [k for k in unused if first[k]]),
             (
                 "restriction_likely",
-                [k for k in unused if not first[k] and (isinstance(k, str) or k[0] >= least)],
+                [k for k in unused if not first[k] and k.value >= least],
             ),
         ):
             if found:
-                names = "; ".join(sorted(map(_name, found))[:5])
+                names = "; ".join(sorted(kind.name for kind in found)[:5])
                 yield note, sum(offered[kind] for kind in found), names
 
 
@@ -215,8 +223,8 @@ def _repeated_rows(logs: SortedLogs, spent: Ints) -> dict[str, int]:
 
 def _use_by_kind(
     logs: SortedLogs, offered_at: Ints, order: Ints, coupon: Ints
-) -> Counter[tuple[Any, str]]:
-    coupons, frame = logs.coupons, logs.logs.coupons.frame
+) -> Counter[tuple[Kind, str]]:
+    coupons = logs.coupons
     first_order = offsets(logs.orders.traveler, len(logs.traveler_ids))
     at_first = order == first_order[logs.orders.traveler[order]]
     members = {
@@ -224,37 +232,43 @@ def _use_by_kind(
         "used": coupon[~at_first & ~coupons.auto_apply[coupon]],
         "used first": coupon[at_first],
     }
-    rows = np.concatenate(list(members.values()))
+    codes, kinds = _kinds(logs)
+    return Counter(
+        {
+            (kind, what): int(count)
+            for what, rows in members.items()
+            for kind, count in zip(kinds, np.bincount(codes[rows]), strict=False)
+            if count
+        }
+    )
+
+
+def _kinds(logs: SortedLogs) -> tuple[Ints, list[Kind]]:
+    """Coupons are told apart by campaign, else by their terms and any id that many share."""
+    coupons, frame = logs.coupons, logs.logs.coupons.frame
     if "campaign_id" in frame:
-        campaigns = arrow(frame["campaign_id"]).take(coupons.position[rows])
-        codes, labels = label_codes([campaigns.cast(pa.large_string()).fill_null("")])
-        kinds = labels[:_MOST_KINDS].to_pylist()
-    else:
-        terms = [
-            np.fmin(coupons.face_value[rows], np.inf),
-            coupons.min_spend[rows],
-            coupons.percent[rows],
-        ]
-        # Multiples that no two sets of terms share, short of a rare accident.
-        mixed = np.fmin(terms[0], 1e9) + np.pi * terms[1] + np.e * terms[2]
-        codes, firsts = core.number_codes(mixed.view(np.int64))
-        kinds = list(zip(*(term[firsts[:_MOST_KINDS]].tolist() for term in terms), strict=True))
-    counts: Counter[tuple[Any, str]] = Counter()
-    ends = np.cumsum(list(map(len, members.values())))
-    for what, part in zip(members, np.split(codes, ends[:-1]), strict=True):
-        counts.update(
-            {(k, what): int(n) for k, n in zip(kinds, np.bincount(part), strict=False) if n}
+        codes, labels = label_codes(
+            [arrow(frame["campaign_id"]).cast(pa.large_string()).fill_null("")]
         )
-    return counts
-
-
-def _name(kind: str | tuple[float, float, float]) -> str:
-    if isinstance(kind, str):
-        return f"campaign {kind!r}"
-    value, min_spend, percent = kind
-    cap = f" up to {value:g}" if np.isfinite(value) else ""
-    worth = f"{value:g}" if percent == 100 and cap else f"{percent:g}%{cap}"
-    return f"{worth} off" + (f" {min_spend:g} or more" if min_spend else "")
+        return codes[coupons.position], [
+            Kind(f"campaign {n!r}") for n in labels[:_MOST_KINDS].to_pylist()
+        ]
+    value = np.fmin(coupons.face_value, limits.MAX_AMOUNT)
+    # Multiples that no two sets of terms share, short of a rare accident.
+    mixed = (np.minimum(value, 1e9) + np.pi * coupons.min_spend + np.e * coupons.percent).view(
+        np.int64
+    )
+    templates = len(logs.coupon_ids) * _MANY < len(value)
+    codes, firsts = core.number_codes(mixed ^ (coupons.code << 40) if templates else mixed)
+    kinds = []
+    for row in firsts[:_MOST_KINDS]:
+        worth, min_spend, percent = value[row], coupons.min_spend[row], coupons.percent[row]
+        cap = f" up to {worth:g}" if worth < limits.MAX_AMOUNT else ""
+        name = f"{worth:g} off" if percent == 100 and cap else f"{percent:g}% off{cap}"
+        name += f" {min_spend:g} or more" if min_spend else ""
+        name += f" as {logs.coupon_ids[coupons.code[row]].as_py()!r}" if templates else ""
+        kinds.append(Kind(name, float(worth)))
+    return codes, kinds
 
 
 def _date(day: int) -> str:

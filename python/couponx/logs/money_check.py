@@ -48,22 +48,21 @@ def count_payments(logs: SortedLogs, plain: Flags, order: Ints, coupon: Ints) ->
         return counts
     paid = taken_off[order]
 
-    def explains(discount: Floats) -> Flags:
-        # Percentages are often rounded to a coin.
-        return np.asarray(np.abs(paid - discount) <= np.maximum(ROUNDING, 0.02 * discount))
-
     # An automatic reward may be paid later, and not off the fare.
     checked = (
         ~np.isnan(paid) & (fare > 0) & (face > 0) & ~(coupons.auto_apply[coupon] & (paid == 0))
     )
-    wrong = checked & ~explains(np.minimum(face, fare * share)) & ~explains(np.minimum(face, 1e15))
+    wrong = (
+        checked & ~_near(paid, np.minimum(face, fare * share)) & (np.abs(paid - face) > ROUNDING)
+    )
+    paid, fare, face, share = paid[wrong], fare[wrong], face[wrong], share[wrong]
     fitting = {
-        "values in cents": explains(np.minimum(face / 100, fare * share)),
-        "fares in cents": explains(np.minimum(face * 100, fare * share)),
-        "percentages": explains(fare * np.minimum(face, 100) / 100),
-        "net fares": (paid == 0) | explains(np.minimum(face, (fare + paid) * share)),
+        "values in cents": _near(paid, np.minimum(face / 100, fare * share)),
+        "fares in cents": _near(paid, np.minimum(face * 100, fare * share)),
+        "percentages": _near(paid, fare * np.minimum(face, 100) / 100),
+        "net fares": (paid == 0) | _near(paid, np.minimum(face, (fare + paid) * share)),
     }
-    counts.update({name: int((wrong & fits).sum()) for name, fits in fitting.items()})
+    counts.update({name: int(fits.sum()) for name, fits in fitting.items()})
     counts.update(checked=int(checked.sum()), wrong=int(wrong.sum()), plain=int(plain.sum()))
     counts["plain with extras"] = int((np.abs(taken_off[plain]) > ROUNDING).sum())
     return counts
@@ -85,3 +84,8 @@ def money_doubts(counts: Counter[str]) -> Iterator[tuple[str, int, str]]:
         yield "discount_disagrees", wrong, f"{wrong:,} of {checked:,} discounts"
     elif (free := counts["used on nothing"]) >= max(_FEW, _EXPLAINED_SHARE * counts["used"]):
         yield "fare_seems_net", free, f"{free:,} of {counts['used']:,} redemptions have a fare of 0"
+
+
+def _near(paid: Floats, discount: Floats) -> Flags:
+    # Percentages are often rounded to a coin.
+    return np.asarray(np.abs(paid - discount) <= np.maximum(ROUNDING, 0.02 * discount))

@@ -90,8 +90,12 @@ class Histories:
         log_fare = np.log(logs.orders.fare[is_trip])
         first_day = np.full(size, _NO_DAY)
         # Someone who ordered before the period is observed from its first day.
-        np.minimum.at(first_day, logs.orders.traveler[placed], logs.orders.day[placed])
-        np.minimum.at(first_day, logs.coupons.traveler, logs.coupons.start_day)
+        for owner, days in (
+            (logs.orders.traveler[placed], logs.orders.day[placed]),
+            (logs.coupons.traveler, logs.coupons.start_day),
+        ):
+            first = np.flatnonzero(~repeats(owner))
+            first_day[owner[first]] = np.minimum(first_day[owner[first]], days[first])
         orders = np.bincount(traveler, minlength=size)
         mean = np.bincount(traveler, log_fare, size) / np.maximum(orders, 1)
         category = logs.orders.category[is_trip if logs.categories else []]

@@ -16,6 +16,7 @@ import pandas as pd
 from couponx.logs.rules import MISMATCH_CAUSES, RULES, Rule
 from couponx.support.errors import DataWarning, InputError
 from couponx.support.frozen import FrozenMap
+from couponx.support.printing import counted
 
 Example: TypeAlias = Mapping[str, str]
 Examples: TypeAlias = pd.DataFrame | Iterable[Mapping[str, Any]] | None
@@ -53,11 +54,12 @@ class Report:
         )
 
     def leaving_out(self, reason: str, count: int, examples: Examples = None) -> "Report":
-        """The report after `count` of its records are left out."""
+        """Returns the report after `count` of its records are left out."""
         count = int(count)
         return self._plus(Report(0, -count, {reason: count}), reason, examples) if count else self
 
     def noting(self, note: str, count: int, examples: Examples = None) -> "Report":
+        """Returns the report with `count` more rows or columns under this note."""
         return self._plus(Report(0, 0, notes={note: count}), note, examples) if count else self
 
     def _plus(self, change: "Report", name: str, examples: Examples) -> "Report":
@@ -65,7 +67,7 @@ class Report:
 
     @staticmethod
     def merge(reports: Iterable["Report"]) -> "Report":
-        """The report on the orders of several reports together."""
+        """Returns the report on the orders of several reports together."""
         reports = list(reports)
         examples: dict[str, tuple[Example, ...]] = {}
         for report in reports:
@@ -116,6 +118,7 @@ class Report:
             )
 
     def require_no_faults(self) -> None:
+        """Stops at the first fault, as `strict=True` does."""
         for name, count in self._faults().items():
             raise InputError(
                 f"{self._first_example(name)}{name}: {_rule(name).meaning} ({count:,} in all). "
@@ -140,7 +143,7 @@ class Report:
             )
 
     def to_frame(self) -> pd.DataFrame:
-        """One row for the records, each reason and each note."""
+        """Returns a row for the records, for each reason and for each note."""
         lines = [("records", "kept", self.records, "a choice among the coupons in a wallet", "")]
         for kind, counts in (("left out", self.left_out), ("note", self.notes)):
             for name, count in counts.items():
@@ -150,6 +153,7 @@ class Report:
         return pd.DataFrame(lines, columns=columns).set_index("reason")
 
     def to_dict(self) -> dict[str, Any]:
+        """Returns the report as plain values, ready for JSON."""
         return {
             "version": _VERSION,
             "orders": self.orders,
@@ -162,6 +166,7 @@ class Report:
 
     @classmethod
     def from_dict(cls, stored: Mapping[str, Any]) -> "Report":
+        """Returns the report that `to_dict` stored."""
         try:
             if stored["version"] == _VERSION:
                 return cls(**{name: stored[name] for name in cls.__dataclass_fields__})
@@ -170,7 +175,7 @@ class Report:
         raise InputError(f"the stored report has version {stored['version']!r}; upgrade couponx.")
 
     def __repr__(self) -> str:
-        lines = [f"{_counted(self.orders, 'order')} gave {_counted(self.records, 'record')}."]
+        lines = [f"{counted(self.orders, 'order')} gave {counted(self.records, 'record')}."]
         width = len(f"{max([self.orders, *self.notes.values()]):,}")
         for title, counts in (("Left out:", self.left_out), ("Notes:", self.notes)):
             lines += [title] if counts else []
@@ -217,10 +222,6 @@ def _as_text(examples: Examples) -> tuple[Example, ...]:
         FrozenMap((str(name), str(value)) for name, value in row.items() if not pd.isna(value))
         for row, _ in zip(rows, range(MAX_EXAMPLES), strict=False)
     )
-
-
-def _counted(count: int, noun: str) -> str:
-    return f"{count:,} {noun}{'s' * (count != 1)}"
 
 
 def _shown(example: Example) -> str:

@@ -13,7 +13,7 @@ from couponx.logs.letter_case import positions_ignoring_case
 from couponx.logs.sorted_logs import SortedLogs, offsets, ranks, repeats
 from couponx.logs.typed import arrow
 from couponx.reading.options import LogOptions
-from couponx.reading.table import flags
+from couponx.reading.table import flags, is_text
 from couponx.reading.zones import instants_of
 from couponx.support.arrays import Flags, Ints
 from couponx.support.errors import InputError
@@ -98,7 +98,12 @@ def repeated_order_ids(logs: SortedLogs) -> Flags:
 
 
 def _all_distinct(labels: pa.ChunkedArray) -> bool:
-    rising = pc.all(pc.less(labels[:-1], labels[1:]), skip_nulls=False).as_py()
+    steps = pc.less(labels[:-1], labels[1:])
+    if is_text(labels.type):
+        # Serial ids rise in length too, as from "o9" to "o10".
+        longer = np.diff(np.asarray(pc.binary_length(labels).fill_null(0)))
+        steps = pc.if_else(longer == 0, steps, longer > 0)
+    rising = not labels.null_count and pc.all(steps).as_py()
     return bool(rising or len(label_codes([labels.drop_null()])[1]) == len(labels))
 
 

@@ -285,7 +285,7 @@ def _sorted_coupons(
     if dates_only.orders:
         start = instants_of(start_day * DAY, zone)
     absent = DEFAULTS | {"scope": 0, "public": False, "viewed": core.NEVER}
-    columns = {name: np.full(len(position), absent[name]) for name in absent.keys() - terms.keys()}
+    columns = {name: _filled(len(position), absent[name]) for name in absent.keys() - terms.keys()}
     columns |= {name: term[position] for name, term in terms.items()}
     columns["viewed_day"] = columns["viewed"]
     if "viewed" in terms:
@@ -303,6 +303,11 @@ def _sorted_coupons(
         np.where(never, core.NEVER, last_day),
         **columns,
     )
+
+
+def _filled(size: int, value: float) -> NDArray[Any]:
+    # Zeros that are never written take no memory.
+    return np.full(size, value) if value else np.zeros(size, type(value))
 
 
 def _with_public_copies(

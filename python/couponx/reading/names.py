@@ -5,7 +5,7 @@ import re
 import unicodedata
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, lru_cache
 
 from couponx.reading.schemas import COUPONS, LOG_SCHEMAS, ORDERS, Schema
 from couponx.support import checks, limits
@@ -205,10 +205,12 @@ def listed(names: Sequence[str]) -> str:
     return ", ".join(shown[:30] + ["..."] * (len(shown) > 30)) or "no columns"
 
 
+@lru_cache(4096)
 def _plain(name: str) -> str:
     return re.sub(r"[\W_]+", "", unicodedata.normalize("NFKC", name)).casefold()
 
 
+@lru_cache(4096)
 def _without_unit(name: str) -> str:
     return _plain(_UNIT.sub("", name.strip()))
 

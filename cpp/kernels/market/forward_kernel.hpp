@@ -13,19 +13,35 @@ class ForwardKernel {
  public:
   static Posterior run(const Pass& pass) {
     ForwardKernel kernel(pass);
-    const Posterior posterior = kernel.forward();
+    const Posterior found = kernel.forward();
     if (!pass.gradient.empty()) kernel.backward();
-    return posterior;
+    return found;
   }
 
  private:
   using Levels = Row<Arch, kLevels>;
   using Nodes = Row<Arch, kNodes>;
-  using States = std::array<Levels, kStates>;
+  using Active = std::array<Levels, kActive>;
+
+  // Whoever has left is alike at every level, so that chance is the sum of one short row.
+  struct Chances {
+    Active active;
+    Nodes gone;
+
+    [[nodiscard]] XSIMD_INLINE double total() const {
+      return (folded(active[0] + active[1] + active[2]) + gone).sum();
+    }
+  };
+
+  struct Adjoint {
+    Active active;
+    double gone;
+  };
 
   // For each step: the chances after its evidence, each state's chance of no order, the factor by
   // which they were then rescaled, and the trace of habit.
-  static constexpr Index kIdleCell = kStates * kLevels;
+  static constexpr Index kGoneCell = kActive * kLevels;
+  static constexpr Index kIdleCell = kGoneCell + kNodes;
   static constexpr Index kScaleCell = kIdleCell + kActive * kLevels;
   static constexpr Index kTraceCell = kScaleCell + 1;
   static constexpr Index kCells = kScaleCell + kNodes;
@@ -48,11 +64,22 @@ class ForwardKernel {
   [[nodiscard]] bool has_messages(const Step& step) const {
     return step.messages != kNone && pass_.messages != nullptr;
   }
-  XSIMD_INLINE static double total(const States& states) {
-    return (states[0] + states[1] + states[2] + states[kActive]).sum();
+  XSIMD_INLINE static Nodes folded(const Levels& row) {
+    return Nodes::made([&](Index i) {
+      auto sum = row.parts[i];
+      for (i += Nodes::kParts; i < Levels::kParts; i += Nodes::kParts) sum += row.parts[i];
+      return sum;
+    });
   }
-  XSIMD_INLINE static void multiply(States& states, const Levels& factor) {
-    for (Levels& state : states) state = state * factor;
+  template <class States>
+  XSIMD_INLINE static void rescale(States& states, double factor) {
+    for (Levels& state : states.active) state = state * factor;
+    states.gone = states.gone * factor;
+  }
+  // Only someone who is active makes a choice.
+  XSIMD_INLINE void weigh_by_choice(const Step& step, Active& active) const {
+    const Levels chance = Levels::load(pass_.choices->values[step.entry].data());
+    for (Levels& state : active) state = state * chance;
   }
 
   // The odds of a first order at an activity of 1.
@@ -65,8 +92,7 @@ class ForwardKernel {
   }
 
   Posterior forward() {
-    States chances;
-    for (Index a = 0; a < kStates; ++a) chances[a] = start(a);
+    Chances chances{{start(0), start(1), start(2)}, folded(start(kActive))};
     double loglik = 0;
     double trace = 0;
     for (Index i = 0; i < std::ssize(pass_.steps); ++i) {
@@ -75,52 +101,55 @@ class ForwardKernel {
       if (step.kind == Step::kFresh) {
         add_newcomers(chances, at_[slots_.fresh + step.turn]);
       } else if (step.kind == Step::kChoice) {
-        multiply(chances, Levels::load(pass_.choices->values[step.entry].data()));
+        weigh_by_choice(step, chances.active);
       } else if (step.observes()) {
         if (step.turn == 0) trace = step.days_since_trip == 1 ? 1 : trace * at_[slots_.habit_decay];
         kept[kTraceCell] = step.turn == 0 ? trace : 0;
         observe(step, chances, kept);
       }
-      for (Index a = 0; a < kStates; ++a) chances[a].store(kept + a * kLevels);
+      for (Index a = 0; a < kActive; ++a) chances.active[a].store(kept + a * kLevels);
+      chances.gone.store(kept + kGoneCell);
       if (step.ends_day()) end_day(step, chances);
       kept[kScaleCell] = 1;
       // Before the condition, newcomers are added at their own scale.
       conditioned_ = conditioned_ || step.kind == Step::kCondition;
       if (conditioned_ && (step.kind == Step::kCondition || i % kStepsPerRescaling == 0)) {
-        const double sum = total(chances);
-        multiply(chances, kept[kScaleCell] = 1 / sum);
+        const double sum = chances.total();
+        rescale(chances, kept[kScaleCell] = 1 / sum);
         if (step.kind != Step::kCondition) loglik += std::log(sum);
       }
     }
-    last_total_ = total(chances);
-    Posterior posterior{loglik + std::log(last_total_), {}};
-    for (Index a = 0; a < kStates; ++a) posterior.state[a] = (chances[a] / last_total_).numbers();
-    return posterior;
+    last_total_ = chances.total();
+    Posterior found{loglik + std::log(last_total_), {}};
+    rescale(chances, 1 / last_total_);
+    for (Index a = 0; a < kActive; ++a) found.state[a] = chances.active[a].numbers();
+    found.state[kActive].fill(chances.gone.sum() / kLevels);
+    return found;
   }
 
-  XSIMD_INLINE void add_newcomers(States& chances, double share) const {
-    for (Index a = 0; a < kActive; ++a) chances[a] += start(a) * share;
+  XSIMD_INLINE void add_newcomers(Chances& chances, double share) const {
+    for (Index a = 0; a < kActive; ++a) chances.active[a] += start(a) * share;
   }
 
-  XSIMD_INLINE void observe(const Step& step, States& chances, double* kept) const {
+  XSIMD_INLINE void observe(const Step& step, Chances& chances, double* kept) const {
     const Levels plain = odds(step, kept[kTraceCell]);
     for (Index a = 0; a < kActive; ++a) {
       const Levels its = model_.odds_at_turn(plain * at_[slots_.activity + a], step.turn);
       const Levels idle = 1.0 / (its + 1.0);
       idle.store(kept + kIdleCell + a * kLevels);
-      chances[a] = chances[a] * (step.kind == Step::kOrder ? its * idle : idle);
+      chances.active[a] = chances.active[a] * (step.kind == Step::kOrder ? its * idle : idle);
     }
-    if (step.kind == Step::kOrder) chances[kActive] = 0.0;
+    if (step.kind == Step::kOrder) chances.gone = 0.0;
   }
 
-  XSIMD_INLINE void end_day(const Step& step, States& chances) const {
-    States next{0.0, 0.0, 0.0, chances[kActive]};
+  XSIMD_INLINE void end_day(const Step& step, Chances& chances) const {
+    const Active today = chances.active;
     for (Index a = 0; a < kActive; ++a) {
-      for (Index b = 0; b < kStates; ++b) next[b] += chances[a] * moves(a, b);
+      chances.active[a] = today[0] * moves(0, a) + today[1] * moves(1, a) + today[2] * moves(2, a);
+      chances.gone += folded(today[a]) * moves(a, kActive);
     }
-    chances = next;
     if (step.kind != Step::kWait) return;
-    multiply(chances, at_[slots_.unseen]);
+    rescale(chances, at_[slots_.unseen]);
     add_newcomers(chances, at_[slots_.joining]);
   }
 
@@ -131,15 +160,16 @@ class ForwardKernel {
     activity_slopes_.fill(0.0);
     start_slopes_.fill(0.0);
     Index order = std::ssize(pass_.causes);
-    States adjoint;
-    adjoint.fill(1 / last_total_);
+    Adjoint adjoint{{1.0, 1.0, 1.0}, 1};
+    rescale(adjoint, 1 / last_total_);
     for (Index i = std::ssize(pass_.steps) - 1; i >= 0; --i) {
       const Step& step = pass_.steps[i];
       const double* kept = cells(i);
       if (step.kind == Step::kCondition) {
-        for (Levels& state : adjoint) state = state - 1.0;
+        for (Levels& state : adjoint.active) state = state - 1.0;
+        adjoint.gone -= 1;
       }
-      if (kept[kScaleCell] != 1) multiply(adjoint, kept[kScaleCell]);
+      if (kept[kScaleCell] != 1) rescale(adjoint, kept[kScaleCell]);
       if (step.ends_day()) undo_day(step, adjoint, kept);
       if (step.kind == Step::kFresh) {
         undo_newcomers(adjoint, slots_.fresh + step.turn);
@@ -147,22 +177,23 @@ class ForwardKernel {
         undo_choice(step, adjoint, kept);
       } else if (step.observes()) {
         if (step.kind == Step::kOrder && order > 0)
-          pass_.causes[--order] = why(step, adjoint, kept);
+          pass_.causes[--order] = why(step, adjoint.active, kept);
         undo_observation(step, adjoint, kept);
       }
     }
     write_gradient(adjoint);
   }
 
-  void write_gradient(const States& adjoint) const {
+  XSIMD_INLINE void write_gradient(const Adjoint& adjoint) const {
     double* gradient = pass_.gradient.data();
     for (Index slot = 0; slot <= slots_.sensitivity; ++slot) {
       gradient[slot] += wallet_slopes_[slot].sum();
     }
-    for (Index a = 0; a < kStates; ++a) {
-      (adjoint[a] + start_slopes_[a]).store(gradient + slots_.start + a * kLevels);
-    }
+    for (Index day = slots_.calendar; day < slots_.size; ++day) gradient[day] /= at_[day];
+    gradient[slots_.habit_decay] *= at_[slots_.habit] / at_[slots_.habit_decay];
+    std::fill_n(gradient + slots_.start + kActive * kLevels, kLevels, adjoint.gone);
     for (Index a = 0; a < kActive; ++a) {
+      (adjoint.active[a] + start_slopes_[a]).store(gradient + slots_.start + a * kLevels);
       gradient[slots_.activity + a] = activity_slopes_[a].sum() / at_[slots_.activity + a];
       for (Index b = 0; b < kStates; ++b) {
         gradient[slots_.transition + a * kStates + b] = move_slopes_[a][b].sum();
@@ -170,63 +201,68 @@ class ForwardKernel {
     }
   }
 
-  XSIMD_INLINE void undo_newcomers(const States& adjoint, Index slot) {
+  XSIMD_INLINE void undo_newcomers(const Adjoint& adjoint, Index slot) {
     Levels slope = 0.0;
     for (Index a = 0; a < kActive; ++a) {
-      slope += adjoint[a] * start(a);
-      start_slopes_[a] += adjoint[a] * at_[slot];
+      slope += adjoint.active[a] * start(a);
+      start_slopes_[a] += adjoint.active[a] * at_[slot];
     }
     pass_.gradient[slot] += slope.sum();
   }
 
-  XSIMD_INLINE void undo_day(const Step& step, States& adjoint, const double* kept) {
+  XSIMD_INLINE void undo_day(const Step& step, Adjoint& adjoint, const double* kept) {
     if (step.kind == Step::kWait) {
       undo_newcomers(adjoint, slots_.joining);
-      multiply(adjoint, at_[slots_.unseen]);
+      rescale(adjoint, at_[slots_.unseen]);
     }
-    const States later = adjoint;
-    Levels flow = Levels::load(kept + kActive * kLevels) * later[kActive];
+    const Active later = adjoint.active;
     for (Index a = 0; a < kActive; ++a) {
       const Levels chance = Levels::load(kept + a * kLevels);
-      adjoint[a] = 0.0;
-      for (Index b = 0; b < kStates; ++b) {
-        adjoint[a] += later[b] * moves(a, b);
-        for (Index part = 0; part < Levels::kParts; ++part) {
-          move_slopes_[a][b].parts[part % Nodes::kParts] +=
-              chance.parts[part] * later[b].parts[part];
-        }
+      Levels sum = adjoint.gone * moves(a, kActive);
+      for (Index b = 0; b < kActive; ++b) {
+        sum += later[b] * moves(a, b);
+        move_slopes_[a][b] += folded(chance * later[b]);
       }
-      flow += chance * adjoint[a];
+      move_slopes_[a][kActive] += folded(chance) * adjoint.gone;
+      adjoint.active[a] = sum;
     }
-    if (step.kind == Step::kWait) pass_.gradient[slots_.unseen] += flow.sum() / at_[slots_.unseen];
+    if (step.kind != Step::kWait) return;
+    const Nodes flow =
+        folded(posterior(adjoint, kept)) + Nodes::load(kept + kGoneCell) * adjoint.gone;
+    pass_.gradient[slots_.unseen] += flow.sum() / at_[slots_.unseen];
   }
 
-  XSIMD_INLINE void undo_choice(const Step& step, States& adjoint, const double* kept) {
-    Levels posterior = 0.0;
-    for (Index a = 0; a < kActive; ++a) posterior += Levels::load(kept + a * kLevels) * adjoint[a];
-    add_wallet_slopes(*pass_.choices, step.entry, 0, posterior);
-    multiply(adjoint, Levels::load(pass_.choices->values[step.entry].data()));
+  // By level, over the active states.
+  XSIMD_INLINE static Levels posterior(const Adjoint& adjoint, const double* kept) {
+    Levels sum = 0.0;
+    for (Index a = 0; a < kActive; ++a) sum += Levels::load(kept + a * kLevels) * adjoint.active[a];
+    return sum;
   }
 
-  XSIMD_INLINE void undo_observation(const Step& step, States& adjoint, const double* kept) {
+  XSIMD_INLINE void undo_choice(const Step& step, Adjoint& adjoint, const double* kept) {
+    add_wallet_slopes(*pass_.choices, step.entry, 0, posterior(adjoint, kept));
+    weigh_by_choice(step, adjoint.active);
+  }
+
+  XSIMD_INLINE void undo_observation(const Step& step, Adjoint& adjoint, const double* kept) {
     const bool ordered = step.kind == Step::kOrder;
     Levels log_slope = 0.0;  // in the odds of a first order
     for (Index a = 0; a < kActive; ++a) {
       const Levels idle = Levels::load(kept + kIdleCell + a * kLevels);
-      const Levels posterior = Levels::load(kept + a * kLevels) * adjoint[a];
-      Levels slope = posterior * (ordered ? idle : idle - 1.0);
+      const Levels weight = Levels::load(kept + a * kLevels) * adjoint.active[a];
+      Levels slope = weight * (ordered ? idle : idle - 1.0);
       if (step.turn > 0) slope = undo_turn(step, a, slope);
       log_slope += slope;
-      activity_slopes_[a] += slope;
-      adjoint[a] = adjoint[a] * (ordered ? 1.0 - idle : idle);
+      activity_slopes_[a] += folded(slope);
+      adjoint.active[a] = adjoint.active[a] * (ordered ? 1.0 - idle : idle);
     }
-    if (ordered) adjoint[kActive] = 0.0;
+    if (ordered) adjoint.gone = 0;
     if (step.entry != kNone)
       add_wallet_slopes(*pass_.lifts, step.entry, kAwareIntercept, log_slope);
     add_shared_slopes(step, kept[kTraceCell], log_slope.sum());
   }
 
-  Levels undo_turn(const Step& step, Index state, const Levels& log_slope) const {
+  XSIMD_INLINE Levels undo_turn(const Step& step, Index state, const Levels& log_slope) const {
     const Levels first = odds(step, 0) * at_[slots_.activity + state];
     const Levels slope = log_slope / model_.odds_at_turn(first, step.turn);
     pass_.gradient[slots_.repeat_floor + step.turn - 1] += slope.sum();
@@ -237,11 +273,10 @@ class ForwardKernel {
   // For the factors on the odds that all levels share.
   XSIMD_INLINE void add_shared_slopes(const Step& step, double trace, double log_slope) const {
     double* gradient = pass_.gradient.data();
-    gradient[slots_.calendar + step.day] += log_slope / at_[slots_.calendar + step.day];
+    gradient[slots_.calendar + step.day] += log_slope;
     const double by_habit = log_slope * trace / model_.habit(trace);
     gradient[slots_.habit] += by_habit;
-    gradient[slots_.habit_decay] +=
-        by_habit * at_[slots_.habit] * (step.days_since_trip - 1) / at_[slots_.habit_decay];
+    gradient[slots_.habit_decay] += by_habit * (step.days_since_trip - 1);
     if (!has_messages(step)) return;
     const double* slopes = &pass_.messages->slopes[step.messages * slots_.habit];
     for (Index slot = kAwareIntercept; slot < slots_.habit; ++slot) {
@@ -252,11 +287,12 @@ class ForwardKernel {
   XSIMD_INLINE void add_wallet_slopes(const Factors& factors, Index entry, Index first_slot,
                                       const Levels& log_slope) {
     const Levels by_level = log_slope / Levels::load(factors.values[entry].data());
-    ByNode by_node;
+    std::array<typename Nodes::Batch, kNodes> by_node;
     for (Index n = 0; n < kNodes; ++n) {
-      by_node[n] = (by_level * Levels::load(model_.grid->blend[n].data())).sum();
+      by_node[n] = (by_level * Levels::load(model_.grid->blend[n].data())).lanes();
     }
-    const Nodes slope = Nodes::load(by_node.data());
+    const Nodes slope =
+        Nodes::made([&](Index i) { return xsimd::haddp(&by_node[i * Nodes::kLanes]); });
     const ByNode* slopes = &factors.slopes[entry * wallet_slopes_.size()];
     for (Index slot = first_slot; slot <= slots_.sensitivity; ++slot) {
       wallet_slopes_[slot] += slope * Nodes::load(slopes[slot].data());
@@ -265,14 +301,15 @@ class ForwardKernel {
 
   // The attributable fraction: one less the ratio of the order's chance without a cause to that
   // with it. The money is taken away first, and then the message.
-  [[nodiscard]] Causes why(const Step& step, const States& adjoint, const double* kept) const {
+  [[nodiscard]] Causes why(const Step& step, Active adjoints, const double* kept) const {
     const double trace = kept[kTraceCell];
     const auto owed = [&](const Levels& without) {
       Levels share = 0.0;
       for (Index a = 0; a < kActive; ++a) {
         const Levels its = model_.odds_at_turn(without * at_[slots_.activity + a], step.turn);
         const Levels chance = 1.0 - Levels::load(kept + kIdleCell + a * kLevels);
-        share += Levels::load(kept + a * kLevels) * adjoint[a] * (1.0 - its / (its + 1.0) / chance);
+        share +=
+            Levels::load(kept + a * kLevels) * adjoints[a] * (1.0 - its / (its + 1.0) / chance);
       }
       return share.sum();
     };
@@ -291,8 +328,8 @@ class ForwardKernel {
   double last_total_ = 1;
   std::vector<Nodes> wallet_slopes_;
   std::array<std::array<Nodes, kStates>, kActive> move_slopes_;
-  std::array<Levels, kActive> activity_slopes_;
-  States start_slopes_;
+  std::array<Nodes, kActive> activity_slopes_;
+  Active start_slopes_;
 };
 
 }  // namespace couponx::market

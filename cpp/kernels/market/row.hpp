@@ -50,11 +50,14 @@ struct Row {
     return all;
   }
 
-  [[nodiscard]] XSIMD_INLINE double sum() const {
+  // The sum in each lane.
+  [[nodiscard]] XSIMD_INLINE Batch lanes() const {
     Batch total = parts[0];
     for (Index i = 1; i < kParts; ++i) total += parts[i];
-    return xsimd::reduce_add(total);
+    return total;
   }
+
+  [[nodiscard]] XSIMD_INLINE double sum() const { return xsimd::reduce_add(lanes()); }
 
   XSIMD_INLINE friend Row operator+(const Row& a, const Row& b) {
     return made([&](Index i) { return a.parts[i] + b.parts[i]; });

@@ -74,7 +74,9 @@ class OwnedHistories {
     });
   }
 
-  [[nodiscard]] double sampled_share() const { return histories_->sampled_share(); }
+  [[nodiscard]] std::pair<Index, Index> count_sampled() const {
+    return histories_->count_sampled();
+  }
 
   [[nodiscard]] py::tuple endings() const {
     const market::Endings& at = histories_->endings();
@@ -179,7 +181,7 @@ void bind_market(py::module_ module) {
   py::class_<OwnedHistories>(module, "Histories")
       .def(
           py::init<py::handle, py::handle, const py::dict&, const Array<Index>&, int, py::handle>())
-      .def_property_readonly("sampled_share", &OwnedHistories::sampled_share)
+      .def("count_sampled", &OwnedHistories::count_sampled)
       .def("endings", &OwnedHistories::endings)
       .def("scores", &OwnedHistories::scores)
       .def("states", &OwnedHistories::states)

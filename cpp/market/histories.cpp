@@ -155,14 +155,14 @@ Histories::Histories(HistoryLog log, Setting setting, std::vector<Index> members
   });
 }
 
-double Histories::sampled_share() const {
+std::pair<Index, Index> Histories::count_sampled() const {
   Index sampled = 0;
-  Index all = 1;
+  Index all = 0;
   for (const Block& block : blocks_) {
     sampled += block.sampled;
     all += std::ranges::count_if(block.steps, [](const Step& step) { return step.entry != kNone; });
   }
-  return static_cast<double>(sampled) / static_cast<double>(all);
+  return {sampled, all};
 }
 
 void Histories::evaluate(const Model& model, Index first, Index end, const Evaluation& out,

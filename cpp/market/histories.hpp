@@ -37,8 +37,8 @@ class Histories {
   [[nodiscard]] const Setting& setting() const { return setting_; }
   [[nodiscard]] const Endings& endings() const { return endings_; }
   [[nodiscard]] Index size() const { return std::ssize(members_); }
-  // The share of steps with a wallet whose sub-wallets were sampled.
-  [[nodiscard]] double sampled_share() const;
+  // The steps with a wallet whose sub-wallets were sampled, and all those with a wallet.
+  [[nodiscard]] std::pair<Index, Index> count_sampled() const;
 
   // For the members from `first`, a multiple of kBlock, up to `end`.
   void evaluate(const Model& model, Index first, Index end, const Evaluation& out,

@@ -135,7 +135,7 @@ bool Subwallets::is_solved(const Occasion& occasion) {
     place_.push_back(found - solved_.begin());
   }
   // An approximation depends on the wallet that it was set up for. Results must not.
-  return approximate_.empty() || (later == 0 && std::ranges::equal(solved_, occasion.wallet()));
+  return is_exact_ || (later == 0 && std::ranges::equal(solved_, occasion.wallet()));
 }
 
 void Subwallets::solve(const Occasion& occasion) {
@@ -145,14 +145,14 @@ void Subwallets::solve(const Occasion& occasion) {
   solved_on_ = occasion.day();
   place_.resize(groups_);
   std::iota(place_.begin(), place_.end(), 0);
-  approximate_.clear();
+  is_exact_ = simulation::DailyValues::count_states(solved_) <= setting_.exact_subsets;
   Traveler traveler = solved_for_;
   for (Index n = 0; n < kNodes; ++n) {
     traveler.trip_rate = setting_.grid.node_odds[n] / (1 + setting_.grid.node_odds[n]);
-    if (simulation::DailyValues::count_states(solved_) > setting_.exact_subsets) {
-      approximate_.emplace_back(solved_, traveler);
-    } else {
+    if (is_exact_) {
       exact_[n].solve(solved_, traveler, kDaysSolved, workers_);
+    } else {
+      approximate_[n].start(solved_, traveler);
     }
   }
 }
@@ -164,11 +164,11 @@ void Subwallets::find_costs(Index day) {
   for (Index s = 0; s <= size_; ++s) {
     for (Index g = 0; g < groups_; ++g) {
       // The approximation counts uses, and the exact values count coupons.
-      const Index each = approximate_.empty() ? 1 : solved_[place_[g]].copies_each();
+      const Index each = is_exact_ ? 1 : solved_[place_[g]].copies_each();
       solved_kept_[place_[g]] = kept(s)[g] * each;
     }
     for (Index n = 0; n < kNodes; ++n) {
-      if (approximate_.empty()) {
+      if (is_exact_) {
         exact_[n].find(solved_kept_, day, solved_costs_);
       } else {
         approximate_[n].find(solved_kept_, day, solved_costs_);

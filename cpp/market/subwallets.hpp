@@ -5,7 +5,7 @@
 #include "kernels/market/tables.hpp"
 #include "market/holdings.hpp"
 #include "simulation/daily_values.hpp"
-#include "values/approximate/approximation.hpp"
+#include "values/approximate/rivalry.hpp"
 
 namespace couponx::market {
 
@@ -52,7 +52,8 @@ class Subwallets {
   Traveler solved_for_;
   Index solved_on_ = 0;
   std::array<simulation::DailyValues, kNodes> exact_;
-  std::vector<SubwalletCosts> approximate_;
+  std::array<Rivalry, kNodes> approximate_;
+  bool is_exact_ = true;
   std::vector<Index> place_;  // of each of the occasion's groups in `solved_`
   std::vector<Index> solved_kept_;
   std::vector<double> solved_costs_;

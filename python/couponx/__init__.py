@@ -26,6 +26,8 @@ from couponx.support.instructions import apply_setting as _apply_setting
 from couponx.support.moved import forward_moved_modules as _forward_moved_modules
 
 if TYPE_CHECKING:
+    from couponx.backtesting.result import Backtest
+    from couponx.backtesting.running import backtest
     from couponx.market.forecast import Forecast
     from couponx.market.result import Market
     from couponx.markets import fit_market
@@ -41,6 +43,7 @@ if TYPE_CHECKING:
 
 __all__ = [
     "Advice",
+    "Backtest",
     "Bootstrap",
     "Choices",
     "Comparison",
@@ -67,6 +70,7 @@ __all__ = [
     "__version__",
     "analyze_trial",
     "approximation_error",
+    "backtest",
     "best_coupon",
     "bootstrap",
     "compare",
@@ -89,6 +93,8 @@ _forward_moved_modules()
 
 # Loaded on first use, which takes a third off the time to import.
 _LAZY = {
+    "backtest": "backtesting.running",
+    "Backtest": "backtesting.result",
     "Market": "market.result",
     "Forecast": "market.forecast",
     "fit_market": "markets",

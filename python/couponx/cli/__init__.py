@@ -14,6 +14,7 @@ _COMMANDS = (
     "check",
     "simulate",
     "design",
+    "backtest",
     "split",
     "trial",
     "synth",

@@ -1,8 +1,7 @@
 """The file format of a market: versioned JSON, with its tables as Parquet. See docs/files.md."""
 
 import base64
-from collections.abc import Callable
-from dataclasses import asdict, dataclass, fields
+from dataclasses import asdict, fields
 from typing import Any
 
 import numpy as np
@@ -23,24 +22,11 @@ from couponx.market.state import Facts, MarketState
 from couponx.market.structure import Structure
 from couponx.support.files import PathLike, check_header
 from couponx.support.frozen import FrozenMap
-from couponx.support.parts import Parts, T, U
+from couponx.support.parts import LocalParts
 from couponx.support.threads import default_threads
 
 _FORMAT = "couponx-market"
 _VERSION = 1
-
-
-@dataclass(frozen=True, eq=False)
-class _Stored(Parts[T]):
-    """The parts that a market was saved in, all in this process."""
-
-    values: tuple[T, ...]
-
-    def gather(self, function: Callable[[T], U]) -> list[U]:
-        return list(map(function, self.values))
-
-    def map(self, function: Callable[[T], U]) -> "_Stored[U]":
-        return _Stored(tuple(self.gather(function)))
 
 
 def as_plain(state: MarketState) -> dict[str, Any]:
@@ -90,9 +76,9 @@ def from_plain(path: PathLike, stored: Any) -> MarketState:
         raise ValueError("the parameters do not match the model")
     return MarketState(
         Outlook(
-            estimate, _Stored(tuple(map(_population, stored["population"]))), default_threads()
+            estimate, LocalParts(tuple(map(_population, stored["population"]))), default_threads()
         ),
-        _Stored(tuple(map(_ledger, stored["ledgers"]))),
+        LocalParts(tuple(map(_ledger, stored["ledgers"]))),
         Facts(**_with_tuples(stored["facts"])),
         Report.from_dict(stored["report"]),
         None if stored["trial"] is None else _frame(stored["trial"]),

@@ -89,7 +89,7 @@ def select(
         best = _with_part_if_wanted(best, "nudge")
     report(0.85)
     best = _in_order(best)
-    resample = best.structure.classes > 1 and _mostly_sampled(best.parts)
+    resample = best.structure.classes > 1 and _often_sampled(best.parts)
     if travelers > _CHOOSING or resample:
         structure, point = best.structure, best.peak.point
         del best
@@ -110,12 +110,13 @@ def _sampling_at(structure: Structure, point: Floats) -> Setting:
     return replace(setting, proposal=proposal, proposal_spread=round(float(min(max(swings), 3)), 1))
 
 
-def _mostly_sampled(parts: Parts[Tabulated]) -> bool:
-    return max(parts.gather(_sampled_share)) > _RESAMPLED_FROM
+def _often_sampled(parts: Parts[Tabulated]) -> bool:
+    sampled, wallets = np.sum(parts.gather(_count_sampled), axis=0)
+    return bool(sampled > _RESAMPLED_FROM * wallets)
 
 
-def _sampled_share(part: Tabulated) -> float:
-    return part.histories.sampled_share
+def _count_sampled(part: Tabulated) -> tuple[int, int]:
+    return part.histories.count_sampled()
 
 
 def _with_dates(best: Candidate) -> Candidate:

@@ -120,7 +120,9 @@ def _census(shared: Shared, columns: tuple[str, ...], part: Sorted) -> Census:
     messages = len(usual) - len(discount)
     moments = np.zeros((3, len(columns)))
     for table in logs.logs.tables:
-        for name, values in covariates_of(table.frame).items():
+        # A public code's row is in every part, and would count once for each.
+        own_rows = table.frame["traveler_id"].notna()
+        for name, values in covariates_of(table.frame)[own_rows].items():
             if name in columns:
                 moments[:, columns.index(str(name))] = [(values**k).sum() for k in range(3)]
     return Census(

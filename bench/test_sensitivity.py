@@ -45,3 +45,13 @@ def test_recovery_without_a_table_of_travelers(benchmark, figure, generator, tru
     figure(f"{name}: time", benchmark.stats["min"], " s", detail=f"{TRAVELERS:,} travelers")
     figure(f"{name}: standard error", found.std_error, at_most=0.005)
     figure(f"{name}: miss", miss, " errors", at_most=3, detail=f"found {found.sensitivity:.4f}")
+
+
+@pytest.mark.parametrize("truth", [0, 0.01, 0.05])
+def test_bias_of_a_choice_fit(figure, truth):
+    """The choice likelihood takes trips as given, although noticed coupons draw them."""
+    logs = cx.synthesize(MODEL, travelers=TRAVELERS // 3, sensitivity=truth)
+    fit = cx.fit(cx.prepare(logs.orders, logs.coupons, logs.travelers))
+    for name, estimate in fit.params.items():
+        detail = f"± {fit.std_errors[name]:.3f}, truly {MODEL.params[name]}"
+        figure(f"Choice fit at sensitivity {truth}: {name}", estimate, detail=detail)

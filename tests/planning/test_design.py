@@ -234,6 +234,8 @@ def test_ids_and_names_stay_as_given(ids):
     plan = design(table, offers, budget=math.inf)
     assert plan.assignment.index.equals(pd.Index(table["traveler_id"]))
     assert set(plan.assignment) <= set(offers)
+    backwards = pd.Series(plan.wallets)[::-1]
+    assert cx.expect(MODEL, backwards, table, **SETTINGS).discount == pytest.approx(plan.cost)
     assert repr(pickle.loads(pickle.dumps(plan))) == repr(plan)
 
 

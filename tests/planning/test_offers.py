@@ -1,6 +1,7 @@
 """Offers from a grid or a file, and the `design` command."""
 
 import io
+import math
 
 import pandas as pd
 import pytest
@@ -42,12 +43,30 @@ def test_rows_with_one_name_make_one_offer():
     }
 
 
+def test_offers_take_the_coupon_rules_from_a_table_and_a_grid():
+    text = (
+        "offer,value,valid_days,applies_to,max_uses,auto_apply\n"
+        "pass,5,7,7;food,unlimited,yes\nplain,5,7,all,1,\nhello,0,3,,1,no\n"
+    )
+    rules = {"uses": math.inf, "applies_to": "food;7", "auto_apply": True}
+    found = checked_offers(io.StringIO(text))
+    assert list(map(list, found.values())) == [
+        [cx.Coupon(5, 6, **rules)],
+        [cx.Coupon(5, 6)],
+        [cx.Coupon(0, 2)],
+    ]
+    name = "1 x 5 off, 7 days, unlimited uses, 7;food, automatic"
+    assert cx.offer_grid(5, valid_days=7, **rules) == {name: found["pass"]}
+
+
 @pytest.mark.parametrize(
     ("text", "message"),
     [
         ("offer,value,days_left\n", "no offers"),
         ("offer,value\na,5\n", "days_left"),
         ("offer,value,days_left\na,5,3\nb,-5,3\n", "3: value is -5"),
+        ("offer,value,days_left,first_order_only\na,5,3,yes\n", "first order only"),
+        ("offer,value,days_left,aplies_to\na,5,3,food\n", "Did you mean 'applies_to'"),
         ("offer,value,days_left\na,,3\n", "blank"),
         ("offer,value,days_left\n,5,3\n", "name of its offer"),
         ("offer,value,days_left,valid_days\na,5,3,4\n", "keep one"),

@@ -91,7 +91,7 @@ def test_its_error_is_the_spread_of_its_estimates():
 def test_the_placebo_fires_when_coupons_are_sent_ahead_of_trips(spell):
     found = cx.fit_sensitivity(*trip_logs.logs_with_coupons_sent_ahead(500, spell), MODEL)
     assert not found.placebo_passed
-    assert "placebo" in found.warnings[0]
+    assert all(word in found.warnings[0] for word in ("placebo", "unsteady", "fit_market"))
     offers = cx.offer_grid(10, valid_days=2)
     plan = cx.design_campaign(MODEL, found.travelers[:3], offers, budget=1, sensitivity=found)
     assert "placebo" in plan.warnings[-1]
@@ -124,6 +124,14 @@ def test_a_coupon_that_rewards_a_trip_does_not_explain_it():
     )
     found = cx.fit_sensitivity(logs.orders, coupons, MODEL)
     assert abs(found.sensitivity) < 3 * found.std_error < 0.06
+
+
+def test_a_first_order_coupon_counts_on_its_last_day_in_logs_of_dates():
+    options = {"travelers": 2500, "days": 20, "first_order_only_share": 1, "coupon_rate": 0.5}
+    logs = cx.synthesize(MODEL, sensitivity=0.08, **options)
+    by_date = logs.orders.assign(end_time=logs.orders["end_time"].dt.normalize())
+    found = cx.fit_sensitivity(by_date, logs.coupons, MODEL)
+    assert found.sensitivity == pytest.approx(estimate(logs).sensitivity, rel=1e-3)
 
 
 def test_a_period_chooses_the_days(small):

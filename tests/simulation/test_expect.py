@@ -110,3 +110,5 @@ def test_a_large_wallet_is_refused_with_a_pointer_to_simulate():
         cx.expect(model_of(), wallet, TRAVELER)
     with pytest.raises(cx.InputError, match="raise memory="):
         cx.expect(model_of(), wallet[:28], TRAVELER, exact_subsets=2**28, memory="4GB")
+    with pytest.raises(cx.InputError, match="too many sub-wallets for any exact table"):
+        cx.simulate(model_of(), wallet[:40], TRAVELER, exact_subsets=2**40)

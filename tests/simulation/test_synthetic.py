@@ -103,6 +103,22 @@ def test_a_category_gets_the_models_levels():
     assert not redeems[~has_lyon].any()
 
 
+def test_a_fit_takes_the_unnamed_level_as_its_reference():
+    params = {**PAPER.params, "aware_channel[app]": 1, "aware_channel[sms]": -1}
+    model = cx.Model(cx.Spec(covariates=["channel"]), params)
+    logs = cx.synthesize(model, travelers=300, coupon_rate=0.1)
+    fit = cx.fit(cx.prepare(logs.orders, logs.coupons, covariates=["channel"]), model.spec)
+    assert list(fit.params.index) == list(model.params.index)
+    assert ((fit.params - model.params).abs() < 4 * fit.std_errors).all()
+
+
+def test_exact_subsets_is_honoured_or_refused_with_the_memory_that_it_needs():
+    options = {"travelers": 10, "days": 20, "exact_subsets": 10**12, "threads": 1}
+    assert len(cx.synthesize(PAPER, **options).orders) > 0
+    with pytest.raises(cx.InputError, match=r"tables need .* lower exact_subsets"):
+        cx.synthesize(PAPER, coupon_rate=5, memory="200kB", **options)
+
+
 def test_one_seed_gives_the_same_logs_at_any_thread_count():
     one, many = (cx.synthesize(PAPER, travelers=300, days=60, threads=n) for n in (1, 7))
     for name in TABLES:
@@ -139,6 +155,9 @@ def test_saved_logs_give_the_same_records(tmp_path):
         ({"days": -1}, "days is -1"),
         ({"coupon_rate": -1}, "coupon_rate is -1"),
         ({"percent_share": 2}, "percent_share is 2"),
+        ({"uses_share": -1}, "uses_share is -1"),
+        ({"categories": 0}, "categories is 0"),
+        ({"public_codes": 0.5}, "public_codes is 0.5"),
         ({"sensitivity": float("nan")}, "sensitivity is nan"),
     ],
 )

@@ -1,14 +1,13 @@
 """An estimated sensitivity."""
 
 import math
-import textwrap
 from dataclasses import dataclass, field
 from statistics import NormalDist
 
 import pandas as pd
 
 from couponx.logs.report import Report
-from couponx.support.printing import aligned, counted
+from couponx.support.printing import aligned, counted, warning_lines
 from couponx.support.shares import check_level
 
 PLACEBO_LEVEL = 0.001
@@ -63,10 +62,7 @@ class Sensitivity:
                 "It is causal only if rates are steady and coupons are not timed with trips.",
                 f"Placebo check {verdict} (p = {self.placebo_p_value:.2g}):",
                 *aligned([[f"  {name}", f"z = {z:5.2f}"] for name, z in self.placebo.items()]),
-                *(
-                    textwrap.fill(f"Warning: {w}", 100, subsequent_indent="  ")
-                    for w in self.warnings
-                ),
+                *warning_lines(self.warnings),
             ]
         )
 

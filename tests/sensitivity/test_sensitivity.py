@@ -180,7 +180,7 @@ def test_bad_input_is_refused(small):
     for orders, coupons, options, message in (
         (unspent, small.coupons[:0], {}, "say nothing of the sensitivity"),
         (unspent, small.coupons, {"period": ("2030-01-01", None)}, "no trip"),
-        (stray, small.coupons, {}, "choose the dates with period="),
+        (stray, small.coupons, {"period": ("1970-01-01", None)}, "choose the dates with period="),
         (unspent, small.coupons, {"perod": None}, "Did you mean 'period'"),
     ):
         with pytest.raises(cx.InputError, match=message):

@@ -10,6 +10,7 @@ from couponx.choice_model.model import Model
 from couponx.domain.wallet import Wallet
 from couponx.simulation.behaviour import Behaviour
 from couponx.simulation.cohort import Cohort
+from couponx.simulation.outcome import ROUNDING
 from couponx.simulation.running import expected_means, simulated_means
 from couponx.simulation.sizing import Sizes
 from couponx.support.arrays import Flags, Floats, Ints
@@ -18,8 +19,6 @@ from couponx.support.progress import progress
 SIMULATED_RUNS = 4_000
 
 _PAIRS_AT_ONCE = 5_000
-# A smaller difference between two outcomes is rounding.
-_ROUNDING = 1e-12
 
 
 @dataclass(frozen=True)
@@ -58,7 +57,7 @@ class Effects:
                 report(min(part.stop / pairs.size, 1))
         outcomes = outcomes.reshape(*pairs.shape, 2)
         added = outcomes[:, 1:] - outcomes[:, :1]
-        return np.where(np.abs(added) > _ROUNDING * outcomes[:, :1], added, 0.0)
+        return np.where(np.abs(added) > ROUNDING * outcomes[:, :1], added, 0.0)
 
     def _outcomes(self, table: pd.DataFrame, pairs: Ints) -> Floats:
         distinct, places = np.unique(pairs, return_inverse=True)

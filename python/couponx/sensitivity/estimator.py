@@ -175,8 +175,9 @@ def _warnings(problem: Problem, solution: Solution, placebo: "pd.Series[float]")
             f"the placebo check failed: a {worst} predicts trips beyond what the wallet explains "
             f"(z = {placebo[worst]:.1f}). Demand may be unsteady, with busy weekdays, quiet spells "
             "or travelers who leave; a coupon may draw trips as a message, apart from its money; "
-            "or coupons may be timed with trips. The first two also fail randomised logs. The "
-            "estimate may be far off, so use fit_market, which allows for them."
+            "or coupons may be timed with trips. Randomised logs can fail for the first two. The "
+            "estimate may be far off. Use fit_market, which allows for both, and for coupons that "
+            "follow past trips."
         )
     if math.isinf(solution.std_error):
         yield "the logs do not settle the sensitivity, so its error is infinite; use more data."

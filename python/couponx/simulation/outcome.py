@@ -13,6 +13,8 @@ from couponx.support.printing import aligned, counted, shown
 
 # The core's columns.
 TALLY = ["trips", "redemptions", "redeemed_value", "discount"]
+# A smaller relative difference between two outcomes is rounding.
+ROUNDING = 1e-12
 _SPREAD = ["trips", "redeemed_value", "discount"]
 _MOMENTS = [*TALLY, "expired", *(f"{name}_squared" for name in _SPREAD), "product"]
 
@@ -108,7 +110,8 @@ def summarise(
     """From the core's sums over `runs`, or from its exact means if that is None."""
     moments = dict(zip(_MOMENTS, sums[0].T / (runs or 1), strict=True))
     days = len(sums[1])
-    moments["extra_trips"] = moments["trips"] - cohort.profiles[:, 0] * days
+    extra = moments["trips"] - cohort.profiles[:, 0] * days
+    moments["extra_trips"] = np.where(np.abs(extra) > ROUNDING * moments["trips"], extra, 0.0)
     totals = {name: float(moments[name].sum()) for name in [*TALLY, "extra_trips"]}
     effect = _ratio(totals["extra_trips"], totals["redeemed_value"])
 

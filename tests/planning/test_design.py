@@ -172,6 +172,18 @@ def test_an_offer_that_jumps_with_the_fare_is_not_interpolated():
     assert plan.assignment.notna().tolist() == (table["log_fare_mean"] >= np.log(25)).tolist()
 
 
+@pytest.mark.parametrize(
+    "others", [{}, {"dear": [cx.Coupon(300, 0, auto_apply=True)]}], ids=["alone", "beside another"]
+)
+def test_an_offer_for_one_category_is_not_interpolated(others):
+    table = people(1800).assign(**{"category_shares[food]": np.linspace(0, 1, 1800)})
+    plan = design(table, {"food": [cx.Coupon(5, 3, applies_to="food")], **others}, budget=100)
+    assert (plan.interpolation_error > 0) == bool(others)
+    outcome = cx.expect(MODEL, plan.wallets, table, **SETTINGS)
+    assert (plan.extra_trips, plan.cost) == pytest.approx((outcome.extra_trips, outcome.discount))
+    assert set(plan.assignment.dropna()) == {"food"}
+
+
 def test_many_equal_travelers_are_split_between_offers():
     table = people(1).loc[[0] * 5000].assign(traveler_id=np.arange(5000))
     plan = design(table, budget=1000)

@@ -89,8 +89,8 @@ class _Stages:
         loss = np.where(loss > rounding, np.where(loss < slack, loss, np.inf), 0)
         moves = np.maximum([cost, -cost], 0)
         rates = np.divide(loss, moves, np.full_like(moves, np.inf), where=moves > 0)
-        order = np.lexsort((-size, rates.min(axis=(0, 2))))
-        order = order[np.isfinite(rates).any(axis=(0, 2))[order]]
+        least = rates.min(axis=(0, 2))
+        order = np.lexsort((-size, least))[: np.isfinite(least).sum()]
         free = (moves * (loss == 0)).max(axis=2).T[order]
         rates = np.where(loss > 0, rates, np.inf).min(axis=2).T[order]
         # Budget that is left unspent is lost at its price.

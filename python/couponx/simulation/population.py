@@ -101,7 +101,7 @@ def draw_covariates(
         if name in columns:
             drawn[name] = rng.integers(0, 2, count)
             continue
-        levels = [split_column(column, name)[1] for column in columns]
+        levels = [str(split_column(column, name)[1]) for column in columns]
         reference = model.reference_levels.get(name, _UNNAMED_LEVEL)
         # Every other level is measured against the reference, so it gets a double share.
         drawn[name] = rng.choice([reference, reference, *levels], count)

@@ -26,7 +26,7 @@ def pair(client, tmp_path_factory):
     def submit_and_kill(self, task, inputs, *options):
         rounds.append(task)
         if len(rounds) == 50:
-            victims.update(*client.who_has(inputs[:1]).values())
+            victims.add(min(client.nthreads()))
             for process in client.run(os.getpid, workers=list(victims)).values():
                 os.kill(process, signal.SIGKILL)
         return on_each(self, task, inputs, *options)
@@ -34,7 +34,6 @@ def pair(client, tmp_path_factory):
     with pytest.MonkeyPatch.context() as patch:
         patch.setattr(Workers, "on_each", submit_and_kill)
         sharded = cx.fit_market(*paths, classes=1, client=client)
-    print(len(rounds))
     assert victims
     wait_until(lambda: len(client.nthreads().keys() - victims) == 2)
     return sharded, cx.fit_market(*paths, classes=1, threads=1)

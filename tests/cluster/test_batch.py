@@ -210,7 +210,7 @@ def test_results_of_format_1_are_taken_up(client):
     assert resumed.ran == 1
     pd.testing.assert_frame_equal(resumed.estimates, batch.estimates, rtol=1e-6)
     header = Path("sample/results/batch.json")
-    header.write_text(json.dumps(json.loads(header.read_text()) | {"version": 2}))
+    header.write_text(json.dumps(json.loads(header.read_text()) | {"version": 3}))
     with pytest.raises(cx.InputError, match="upgrade couponx"):
         run_batch("sample/jobs.toml", "sample/results")
 

@@ -10,7 +10,8 @@ from distributed import Status
 
 import couponx as cx
 from couponx.cluster import run_batch, workers
-from couponx.cluster.batch import tasks
+from couponx.cluster.batch import running
+from couponx.cluster.batch.choice_jobs import ChoiceWork
 from couponx.cluster.batch.launching import on_this_machine
 from couponx.cluster.batch.scheduling import Dispatcher
 from couponx.cluster.batch.store import Store
@@ -126,18 +127,19 @@ def test_wait_holds_when_a_finished_result_is_lost(lone):
 
 
 def test_only_the_job_that_kills_workers_is_blamed(client, monkeypatch):
-    estimate, alone, retried = tasks.estimate, Dispatcher._alone, []
+    alone, retried = Dispatcher._alone, []
 
-    def deadly(plan, job, *inputs):
-        if job.spec == "extra" and job.fit is None:
-            os._exit(1)
-        return estimate(plan, job, *inputs)
+    class Deadly(ChoiceWork):
+        def estimate(self, job, *inputs):
+            if job.spec == "extra" and job.fit is None:
+                os._exit(1)
+            return ChoiceWork.estimate(self, job, *inputs)
 
     def noted(self, jobs):
         retried.extend(jobs)
         return alone(self, jobs)
 
-    monkeypatch.setattr(tasks, "estimate", deadly)
+    monkeypatch.setattr(running, "ChoiceWork", Deadly)
     monkeypatch.setattr(Dispatcher, "_alone", noted)
     monkeypatch.setattr(client.cluster.scheduler, "allowed_failures", 0)
     specs = ["extra", "baseline", "iid", "scaled", "unaware"]

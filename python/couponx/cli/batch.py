@@ -19,7 +19,10 @@ _FAILURES_SHOWN = 10
 def register(commands: Commands) -> None:
     parser = add_command(commands, "batch", "run many fits, on this machine or on a cluster")
     add = parser.add_argument
-    add("jobs", help="a TOML file that names the logs, segments, specs and bootstrap draws")
+    add(
+        "jobs",
+        help="a TOML file that names the logs, segments, specs, draws, markets and backtests",
+    )
     add("--out", default="results", metavar="FOLDER", help="where results go (default: results)")
     add("--scheduler", metavar="ADDRESS", help="use the Dask cluster that is running there")
     add("--workers", type=int, metavar="N", help="run on this machine, in so many processes")
@@ -69,8 +72,10 @@ def _show_outcome(batch: "Batch", folder: Path) -> None:
         f"{jobs - len(failures):,} of {jobs:,} jobs are done ({jobs - batch.ran:,} from an earlier "
         f"run). The estimates are in {folder / 'estimates.csv'}."
     )
-    if warned := sum(bool(fit.warnings) for fit in batch.fits.values()):
-        unconverged = sum(not fit.converged for fit in batch.fits.values())
+    if len(batch.backtests):
+        print(f"The backtests are in {folder / 'backtests.csv'}.")
+    if warned := (batch.jobs["warnings"] != "").sum():
+        unconverged = batch.estimates.drop_duplicates("job")["converged"].eq(False).sum()
         print(
             f"Fits with warnings: {warned:,}. Not converged: {unconverged:,}. "
             f"See {folder / 'jobs.csv'}."

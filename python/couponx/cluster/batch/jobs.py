@@ -8,6 +8,8 @@ from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
+import pandas as pd
+
 from couponx.cluster.batch.plan import Plan
 from couponx.cluster.batch.segments import Segment
 from couponx.logs.covariates import column_names
@@ -19,11 +21,12 @@ _DRAWS_IN_A_JOB = 10
 
 @dataclass(frozen=True, eq=False)
 class Job:
-    """A fit of one spec on one segment, or some bootstrap draws of that fit.
+    """A fit of one spec on one segment, some bootstrap draws of it, or a market's job.
 
     Attributes:
         name: Safe as a file name, and the same from run to run.
         key: A digest of the data and of every setting that bears on the result.
+        spec: The spec's label, or MARKET or BACKTEST.
         fit: For draws, the job whose fit they start from.
     """
 
@@ -36,6 +39,14 @@ class Job:
     fit: "Job | None" = None
 
 
+@dataclass(frozen=True, eq=False)
+class BacktestTotals:
+    """What a batch keeps of a backtest."""
+
+    table: pd.DataFrame
+    warnings: tuple[str, ...]
+
+
 def jobs_of(plan: Plan, data: str, segments: Sequence[Segment]) -> Iterator[Job]:
     """`data` is the digest of the logs. The specs of a segment share their resamples."""
     # Keeping a column can change the records: rows that differ in it are no longer duplicates.
@@ -43,7 +54,7 @@ def jobs_of(plan: Plan, data: str, segments: Sequence[Segment]) -> Iterator[Job]
     for segment in segments:
         seed = int(digest(plan.seed, segment.labels)[:12], 16)
         for spec in plan.specs:
-            name = f"{_slug([*segment.labels.values(), spec])}-{digest(segment.labels, spec)[:12]}"
+            name = _name(segment, spec)
             key = digest(data, plan.settings, kept, segment.labels, segment.dates, spec, seed)
             fit = Job(name, key, segment, spec, seed)
             yield fit
@@ -51,6 +62,10 @@ def jobs_of(plan: Plan, data: str, segments: Sequence[Segment]) -> Iterator[Job]
                 draws = range(first, min(first + _DRAWS_IN_A_JOB, plan.draws))
                 its_key = digest(key, draws.start, draws.stop)
                 yield Job(f"{name}-draws-{first}", its_key, segment, spec, seed, draws, fit)
+        for kind, run in plan.markets.items():
+            given = plan.settings["logs"], run.settings, run.reading.covariates
+            key = digest(data, given, kept, segment.labels, segment.dates, kind)
+            yield Job(_name(segment, kind), key, segment, kind, seed)
 
 
 def digest(*parts: object) -> str:
@@ -69,6 +84,10 @@ def data_digest(paths: Mapping[str, Path]) -> str:
                 raise InputError(f"cannot read {file}: {error.strerror}. Check the path.") from None
             contents.append((table, file.relative_to(folder).parts[:-1], content))
     return digest(contents)
+
+
+def _name(segment: Segment, spec: str) -> str:
+    return f"{_slug([*segment.labels.values(), spec])}-{digest(segment.labels, spec)[:12]}"
 
 
 def _slug(labels: list[str]) -> str:

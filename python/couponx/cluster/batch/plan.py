@@ -4,7 +4,7 @@ import datetime
 import os
 import tomllib
 from collections.abc import Collection, Mapping
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, fields, replace
 from pathlib import Path
 from typing import Any, cast
 
@@ -15,6 +15,7 @@ from couponx.cluster.batch.queues import JobQueue
 from couponx.domain.spec import Spec, parse_spec, spec_label
 from couponx.estimation.covariance import COVARIANCES
 from couponx.estimation.estimator import METHODS, FitKeywords
+from couponx.market.fitting import MarketOptions
 from couponx.reading.options import LogOptions
 from couponx.support import checks, limits
 from couponx.support.errors import InputError
@@ -22,13 +23,25 @@ from couponx.support.files import PathLike, as_path
 
 CALENDAR = {"week": "W", "month": "M", "quarter": "Q", "year": "Y"}
 PERIOD = "period"
+MARKET, BACKTEST = "market", "backtest"
 
 _VERSION = 1
-_TOP = ("version", "specs", "draws", "seed", "logs", "segments", "fit", "cluster")
-_TABLES = ("orders", "coupons", "travelers")
+_TOP = ("version", "specs", "draws", "seed", "logs", "segments", "fit", MARKET, BACKTEST, "cluster")
+_TABLES = ("orders", "coupons", "travelers", "campaigns")
 _LIMITS = [option.name for option in fields(TableLimits)]
-_READING = [option.name for option in fields(LogOptions)]
+_READING = [option.name for option in fields(LogOptions) if option.name not in _TABLES]
 _FITTING = [name for name in FitKeywords.__annotations__ if name not in ("seed", "threads")]
+_OF_A_MARKET = ("spec", "classes", "exact_subsets")
+
+
+@dataclass(frozen=True)
+class MarketRun:
+    """A market's fit, or with `days` its backtest. `settings` are as they were written."""
+
+    options: MarketOptions
+    reading: LogOptions
+    days: int | None
+    settings: Mapping[str, Any]
 
 
 @dataclass(frozen=True)
@@ -38,6 +51,7 @@ class Plan:
     Attributes:
         paths: The absolute path of each table.
         periods: A key of CALENDAR, or the first and last date of each named period.
+        markets: Under MARKET and BACKTEST, if the file has those sections.
         settings: What the file says that bears on every fit, as it was written.
     """
 
@@ -48,6 +62,7 @@ class Plan:
     periods: str | Mapping[str, tuple[Any, Any]] | None
     single_coupon: bool
     specs: Mapping[str, Spec]
+    markets: Mapping[str, MarketRun]
     fitting: FitKeywords
     draws: int
     seed: int
@@ -76,22 +91,33 @@ def _plan(given: Mapping[str, Any], folder: Path) -> Plan:
     logs = _section("[logs]", top.get("logs", {}), [*_TABLES, *_LIMITS, *_READING])
     segments = _section("[segments]", top.get("segments", {}), ("by", "periods", "single_coupon"))
     fitting = _fitting(_section("[fit]", top.get("fit", {}), _FITTING))
-    specs = _specs(top.get("specs", ["unaware"]))
+    has_markets = MARKET in top or BACKTEST in top
+    specs = _specs(top.get("specs", [] if has_markets else ["unaware"]))
+    if not specs and not has_markets:
+        raise InputError('specs is empty; list some, such as ["baseline", "unaware+extra"].')
     draws = checks.whole("draws", top.get("draws", 0), 0, limits.MAX_BATCH_DRAWS)
     if draws == 1:
         raise InputError("draws is 1; give at least 2, or 0 for no bootstrap.")
-    reading = {name: logs[name] for name in _READING if name in logs}
-    reading["covariates"] = _covariates(logs, specs, fitting)
+    if draws and not specs:
+        raise InputError("draws are for fits of the choice model; list specs, or leave draws out.")
+    paths = _paths(logs, folder)
+    keywords = {name: logs[name] for name in _READING if name in logs}
+    keywords["covariates"] = _texts("covariates", logs.get("covariates", ()))
+    reading = LogOptions.from_keywords(keywords | {"campaigns": paths.get("campaigns")})
+    markets = _markets(top, reading)
+    covariates = [*reading.covariates, *_covariates(specs, fitting)]
+    covariates += [name for run in markets.values() for name in run.reading.covariates]
     single_coupon = checks.flag("single_coupon", segments.get("single_coupon", False))
     kept = {name: logs[name] for name in logs if name not in (*_TABLES, "covariates")}
     return Plan(
-        paths=_paths(logs, folder),
-        reading=LogOptions.from_keywords(reading),
+        paths=paths,
+        reading=replace(reading, covariates=tuple(covariates)),
         limits=TableLimits(**{name: logs.get(name) for name in _LIMITS}),
         by=tuple(dict.fromkeys(_texts("by", segments.get("by", ())))),
         periods=_periods(segments.get("periods")),
         single_coupon=single_coupon,
         specs=specs,
+        markets=markets,
         fitting=fitting,
         draws=draws,
         seed=checks.whole("seed", top.get("seed", 0)),
@@ -121,7 +147,7 @@ def _texts(name: str, given: object) -> list[str]:
 def _paths(logs: Mapping[str, Any], folder: Path) -> dict[str, Path]:
     for name in _TABLES:
         path = logs.get(name)
-        if (name != "travelers" or path is not None) and not (
+        if (name in _TABLES[:2] or path is not None) and not (
             isinstance(path, str | os.PathLike) and path
         ):
             raise InputError(f'[logs] needs the path of the {name}, as in {name} = "{name}.csv".')
@@ -130,8 +156,6 @@ def _paths(logs: Mapping[str, Any], folder: Path) -> dict[str, Path]:
 
 def _specs(given: object) -> dict[str, Spec]:
     listed = given if isinstance(given, list | tuple) else [given]
-    if not listed:
-        raise InputError('specs is empty; list some, such as ["baseline", "unaware+extra"].')
     specs = (s if isinstance(s, Spec) else parse_spec(*_texts("specs", [s])) for s in listed)
     return {spec_label(spec): spec for spec in specs}
 
@@ -147,12 +171,26 @@ def _fitting(given: dict[str, Any]) -> FitKeywords:
     return cast(FitKeywords, given | values)
 
 
-def _covariates(
-    logs: Mapping[str, Any], specs: Mapping[str, Spec], fitting: FitKeywords
-) -> list[str]:
+def _markets(top: Mapping[str, Any], reading: LogOptions) -> dict[str, MarketRun]:
+    """The backtest takes the market's settings unless it has its own."""
+    runs, settings = {}, dict[str, Any]()
+    for name, known in ((MARKET, _OF_A_MARKET), (BACKTEST, (*_OF_A_MARKET, "days"))):
+        if name in top:
+            settings = settings | _section(f"[{name}]", top[name], known)
+            given = {key: settings[key] for key in _OF_A_MARKET if key in settings}
+            if "spec" in given:
+                [given["spec"]] = _specs([given["spec"]]).values()
+            options = MarketOptions(**given)
+            days = checks.whole("days", settings.get("days", 14), 1, limits.MAX_DAYS)
+            runs[name] = MarketRun(
+                options, options.reading(reading), days if name == BACKTEST else None, settings
+            )
+    return runs
+
+
+def _covariates(specs: Mapping[str, Spec], fitting: FitKeywords) -> list[str]:
     weights = cast(str, fitting.get("weights", REBALANCE))
     return [
-        *_texts("covariates", logs.get("covariates", ())),
         *(name for spec in specs.values() for name in spec.covariates),
         *([] if weights == REBALANCE else [weights]),
     ]

@@ -7,12 +7,13 @@ from typing import Any
 
 import pandas as pd
 
-from couponx.cluster.batch.jobs import Job
+from couponx.cluster.batch.jobs import BacktestTotals, Job
 from couponx.cluster.batch.store import Outcome, file_of
-from couponx.cluster.batch.tasks import Failure
+from couponx.cluster.batch.work import Failure
 from couponx.estimation.resampling import Bootstrap
 from couponx.estimation.result import Fit
 from couponx.logs.report import Report
+from couponx.market.result import Market, state_of
 from couponx.support.frozen import FrozenMap
 
 _ESTIMATE = ("parameter", "estimate", "std_error", "z", "p", "lower", "upper")
@@ -20,7 +21,9 @@ _BOOTSTRAP = ("bootstrap_std_error", "bootstrap_lower", "bootstrap_upper", "boot
 _MEASURES = ("records", "travelers", "loglik", "aic", "bic", "accuracy", "converged")
 _JOB = ("draws", "status", "reason", "warnings", "seed", "job", "file")
 _DRAW = ("draw", "parameter", "estimate", "converged", "job")
-_OURS = {"spec", *_ESTIMATE, *_BOOTSTRAP, *_MEASURES, *_JOB, *_DRAW}
+_BACKTEST = ("measure", "actual", "forecast", "previous", "forecast_rmse", "previous_rmse", "job")
+_OURS = {"spec", *_ESTIMATE, *_BOOTSTRAP, *_MEASURES, *_JOB, *_DRAW, *_BACKTEST}
+_NO_MARKETS = FrozenMap[Market]()
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -32,6 +35,7 @@ class Batch:
         report: On the whole logs. None after a dry run that had to read them.
         ran: How many jobs this run did, failed ones included. The others were done before.
         script: What is submitted to the queue for each of its jobs, if there is a queue.
+        markets: Each fitted market, by the name in the `job` column.
     """
 
     _tables: Mapping[str, pd.DataFrame]
@@ -39,11 +43,17 @@ class Batch:
     report: Report | None
     ran: int
     script: str | None
+    markets: Mapping[str, Market] = _NO_MARKETS
 
     @property
     def estimates(self) -> pd.DataFrame:
-        """A row for each parameter of each finished fit."""
+        """A row for each parameter of each finished fit and market."""
         return self._tables["estimates"].copy()
+
+    @property
+    def backtests(self) -> pd.DataFrame:
+        """The rows of `Backtest.to_frame` for each finished backtest."""
+        return self._tables.get("backtests", pd.DataFrame(columns=_BACKTEST)).copy()
 
     @property
     def jobs(self) -> pd.DataFrame:
@@ -86,10 +96,17 @@ def batch_of(
     draws = {job: pd.concat(drawn[job]) for job in fits if job in drawn}
     leading = list(_leading(jobs[0]))
     bootstrap = _BOOTSTRAP if any(job.draws for job in jobs) else ()
+    markets = {job: found for job in jobs if isinstance(found := outcomes.get(job), Market)}
+    estimates = pd.DataFrame(
+        [row for job, fit in fits.items() for row in _estimates(job, fit, draws.get(job))]
+        + [row for job, market in markets.items() for row in _market_estimates(job, market)],
+        columns=[*leading, *_ESTIMATE, *bootstrap, *_MEASURES, "job"],
+    )
     tables = {
-        "estimates": pd.DataFrame(
-            [row for job, fit in fits.items() for row in _estimates(job, fit, draws.get(job))],
-            columns=[*leading, *_ESTIMATE, *bootstrap, *_MEASURES, "job"],
+        "estimates": estimates,
+        "backtests": pd.DataFrame(
+            [row for job in jobs for row in _backtest(job, outcomes.get(job))],
+            columns=[*leading, *_BACKTEST],
         ),
         "jobs": pd.DataFrame(
             [_status(job, outcomes.get(job)) for job in jobs], columns=[*leading, *_JOB]
@@ -100,7 +117,14 @@ def batch_of(
         ),
     }
     named = FrozenMap((job.name, fit) for job, fit in fits.items())
-    return Batch(FrozenMap(tables), named, report, ran, script)
+    return Batch(
+        FrozenMap(tables),
+        named,
+        report,
+        ran,
+        script,
+        FrozenMap((job.name, m) for job, m in markets.items()),
+    )
 
 
 def _leading(job: Job) -> dict[str, str]:
@@ -117,6 +141,20 @@ def _estimates(job: Job, fit: Fit, draws: pd.DataFrame | None) -> list[dict[Any,
     return [row | shared for row in table.reset_index().to_dict("records")]
 
 
+def _market_estimates(job: Job, market: Market) -> list[dict[Any, Any]]:
+    travelers = len(state_of(market).outlook.ids)
+    measures = {"travelers": travelers, "loglik": market.loglik, "converged": market.converged}
+    shared = {**_leading(job), **measures, "job": job.name}
+    return [row | shared for row in market.to_frame().reset_index().to_dict("records")]
+
+
+def _backtest(job: Job, outcome: Outcome | None) -> list[dict[Any, Any]]:
+    if not isinstance(outcome, BacktestTotals):
+        return []
+    shared = {**_leading(job), "job": job.name}
+    return [row | shared for row in outcome.table.reset_index().to_dict("records")]
+
+
 def _draws(job: Job, draws: pd.DataFrame) -> list[dict[Any, Any]]:
     long = draws.reset_index().melt(["draw", "converged"], None, "parameter", "estimate")
     shared = {**_leading(job), "job": job.name}
@@ -130,7 +168,9 @@ def _status(job: Job, outcome: Outcome | None) -> dict[str, object]:
         "draws": f"{job.draws[0]} to {job.draws[-1]}" if job.draws else "",
         "status": status,
         "reason": outcome.reason if isinstance(outcome, Failure) else "",
-        "warnings": " ".join(outcome.warnings) if isinstance(outcome, Fit) else "",
+        "warnings": " ".join(outcome.warnings)
+        if isinstance(outcome, Fit | Market | BacktestTotals)
+        else "",
         "seed": job.seed,
         "job": job.name,
         "file": file_of(job) if status == "done" else "",

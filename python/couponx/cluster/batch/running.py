@@ -1,6 +1,6 @@
 """Running a batch: finding what is missing, doing it, and saving each job as it finishes."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import AbstractContextManager, ExitStack, nullcontext
 from functools import cache, partial
 from typing import Any
@@ -8,13 +8,15 @@ from typing import Any
 from distributed import Client
 
 from couponx.cluster.batch import launching
+from couponx.cluster.batch.choice_jobs import ChoiceWork
 from couponx.cluster.batch.jobs import Job, data_digest, digest, jobs_of
-from couponx.cluster.batch.plan import Plan, read_plan
+from couponx.cluster.batch.market_jobs import MarketWork
+from couponx.cluster.batch.plan import BACKTEST, Plan, read_plan
 from couponx.cluster.batch.result import Batch, batch_of, tables_of
 from couponx.cluster.batch.scheduling import Dispatcher
-from couponx.cluster.batch.segments import Segment
+from couponx.cluster.batch.segments import Segment, segmented
 from couponx.cluster.batch.store import Outcome, Store
-from couponx.cluster.batch.study import Study, read_segments, study_of
+from couponx.cluster.batch.study import Study, read_shards, study_of
 from couponx.cluster.workers import ClusterError, Workers, checked_client
 from couponx.support import checks
 from couponx.support.errors import InputError
@@ -32,7 +34,7 @@ def run_batch(
     wait: float = 3600,
     dry_run: bool = False,
 ) -> Batch:
-    """Fits every spec on every segment, and skips the jobs that `out` already holds.
+    """Runs every fit and backtest on every segment, and skips the jobs that `out` already holds.
 
     A job that fails does not stop the others; see `Batch.failures`. Without `client`, `scheduler`
     or `workers`, the jobs go to the queue in the [cluster] section, or else run on this machine.
@@ -88,20 +90,28 @@ def _run(
     if missing := [job for job in jobs if job not in outcomes]:
         store.save_tables({})
         with progress("Running jobs") as show:
-            for job, outcome in Dispatcher(plan, study(), outcomes).run(missing):
+            for job, outcome in _outcomes(plan, study(), missing, outcomes):
                 store.save(job, outcome)
                 outcomes[job] = outcome
                 show(len(outcomes) / len(jobs))
     batch = batch_of(jobs, outcomes, report, len(missing), script)
-    store.save_tables(
-        {name: t for name, t in tables_of(batch).items() if name != "draws" or plan.draws}
-    )
+    asked = {"draws": plan.draws > 0, "backtests": BACKTEST in plan.markets}
+    store.save_tables({name: t for name, t in tables_of(batch).items() if asked.get(name, True)})
     return batch
+
+
+def _outcomes(
+    plan: Plan, study: Study, jobs: list[Job], done: Mapping[Job, Outcome]
+) -> Iterator[tuple[Job, Outcome]]:
+    if of_choices := [job for job in jobs if job.spec in plan.specs]:
+        yield from Dispatcher(ChoiceWork(plan), study.records, done).run(of_choices)
+    if of_markets := [job for job in jobs if job.spec in plan.markets]:
+        yield from Dispatcher(MarketWork(plan), study.histories, done).run(of_markets)
 
 
 def _segments(plan: Plan) -> list[Segment]:
     with launching.on_this_machine(1, processes=False) as client:
-        return read_segments(Workers(client), plan)[1]
+        return segmented(plan, read_shards(Workers(client), plan))[1]
 
 
 def _survey_key(plan: Plan, data: str) -> str:

@@ -2,26 +2,18 @@
 
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import partial
-from itertools import compress, groupby
-from operator import not_
+from itertools import groupby
 from typing import Any, TypeAlias
 
-from couponx.choices.shard import Source
-from couponx.cluster.batch import tasks
 from couponx.cluster.batch.jobs import Job
-from couponx.cluster.batch.plan import Plan
+from couponx.cluster.batch.plan import BACKTEST, MARKET
 from couponx.cluster.batch.segments import Segment
 from couponx.cluster.batch.store import Outcome
-from couponx.cluster.batch.study import Study, bytes_to_fit
-from couponx.cluster.batch.tasks import Failure
-from couponx.cluster.parts import Held
-from couponx.cluster.sharding.choices import Shards
-from couponx.cluster.sharding.preparation import solve
+from couponx.cluster.batch.work import Failure, Work, attempt
+from couponx.cluster.parts import RemoteParts
 from couponx.cluster.workers import ClusterError, Fetch, KilledError, Pending, Workers
-from couponx.logs.report import Report
-from couponx.support.memory import resolve_budget
 
 Outcomes: TypeAlias = Iterator[tuple[Job, Outcome]]
 
@@ -36,32 +28,49 @@ _KILLED = Failure(
 class Dispatcher:
     """`done` has the outcomes so far, and the caller adds each one that it is given."""
 
-    plan: Plan
-    study: Study
+    work: Work[Any, Any]
+    shards: RemoteParts[Any]
     done: Mapping[Job, Outcome]
 
     @property
     def workers(self) -> Workers:
-        return self.study.records.workers
+        return self.shards.workers
 
     def run(self, jobs: Sequence[Job]) -> Outcomes:
         """A segment goes to one worker if it fits there, and otherwise stays in its shards."""
-        splittable = len(self.study.records.held) > 1 and self._too_large(None)
-        segments = _by_segment(jobs)
-        large = [splittable and self._too_large(its_jobs[0].segment) for its_jobs in segments]
-        suspects = set()
+        self._revive()
+        spread, suspects = self._to_spread(jobs), set()
         # Dask counts a worker's death against every task that was on it.
-        for job, outcome in self._side_by_side(compress(segments, map(not_, large))):
+        for job, outcome in self._side_by_side(_by_segment(j for j in jobs if j not in spread)):
             if outcome is _KILLED:
                 suspects.add(job)
             else:
                 yield job, outcome
         for its_jobs in _by_segment(job for job in jobs if job in suspects):
             yield from self._alone(its_jobs)
-        for its_jobs in compress(segments, large):
+        for its_jobs in _by_segment(job for job in jobs if job in spread):
             yield from self._across_workers(its_jobs)
 
-    def _side_by_side(self, segments: Iterable[list[Job]]) -> Outcomes:
+    def _to_spread(self, jobs: Sequence[Job]) -> set[Job]:
+        if len(self.shards.held) == 1:
+            return set()
+        # A backtest needs its logs in one place.
+        segments = _by_segment(job for job in jobs if job.spec != BACKTEST)
+        # A market is one long job, so a few of them would leave most of the cluster idle.
+        few = len(segments) < min(len(self.shards.held), len(self.workers.slots()))
+        crowded = self._too_large(None)
+        return {
+            job
+            for its in segments
+            if (few and its[0].spec == MARKET) or (crowded and self._too_large(its[0].segment))
+            for job in its
+        }
+
+    def _too_large(self, segment: Segment | None) -> bool:
+        needed = sum(self.shards.gather(partial(self.work.bytes_needed, segment)))
+        return needed > self.workers.table_budget()
+
+    def _side_by_side(self, segments: list[list[Job]]) -> Outcomes:
         waiting = deque(segments)
         pending: dict[Fetch, Job] = {}
         most = len(self.workers.slots()) + _SEGMENTS_AHEAD
@@ -71,98 +80,80 @@ class Dispatcher:
                     # Earlier segments go first, so that a worker holds few tables at a time.
                     pending |= self._submit_segment(waiting.popleft(), priority=len(waiting))
                 for fetch in self.workers.wait(pending):
-                    yield pending.pop(fetch), self._outcome(partial(self.workers.fetched, fetch))
+                    yield pending.pop(fetch), _outcome(partial(self.workers.fetched, fetch))
         finally:
             for fetch in pending:
                 fetch.cancel()
 
     def _submit_segment(self, jobs: list[Job], priority: int) -> dict[Fetch, Job]:
-        choices = self._prepared(jobs[0].segment, priority)
+        prepared = self._prepared(jobs[0].segment, priority)
         submitted: dict[Job, Pending] = {}
         for job in jobs:
-            submitted[job] = self._submit_job(job, choices, submitted, priority)
+            submitted[job] = self._submit_job(job, prepared, submitted, priority)
         return {self.workers.fetch([task]): job for job, task in submitted.items()}
 
     def _alone(self, jobs: list[Job]) -> Outcomes:
         """One task at a time on the whole cluster, so that a death is that task's doing."""
         self._revive()
-        choices = self._prepared(jobs[0].segment)
-        prepared = self._awaited(self._submit(_ready, choices))
+        prepared = self._prepared(jobs[0].segment)
+        failure = self._awaited(self._submit(_ready, prepared))
         for job in jobs:
-            if isinstance(prepared, Failure):
-                yield job, prepared
-            else:
-                self._revive()
-                yield job, self._awaited(self._submit_job(job, choices, {}))
+            self._revive()
+            yield job, failure or self._awaited(self._submit_job(job, prepared, {}))
 
     def _across_workers(self, jobs: list[Job]) -> Outcomes:
         self._revive()
-        source = tasks.attempt(self._sharded, jobs[0].segment)
+        pieces = self.shards.map(partial(self.work.cut, jobs[0].segment))
+        prepared = attempt(self.work.spread, pieces)
         for job in jobs:
             whole = () if job.fit is None else (self.done[job.fit],)
-            outcome: Any = tasks.attempt(partial(tasks.estimate, self.plan, job), source, *whole)
+            outcome: Any = attempt(partial(self.work.estimate, job), prepared, *whole)
             yield job, outcome
 
-    def _sharded(self, segment: Segment) -> Held[Source]:
-        records, limits = self.study.records, self.plan.limits
-        budget = self.workers.table_budget(len(records.held), limits.memory)
-        pieces = records.map(partial(tasks.cut, self.plan, segment))
-        shards = pieces.map(partial(solve, replace(limits, memory=budget), 1))
-        source = Shards.of(shards, Report(0, 0))
-        tasks.require_records(self.plan, len(source))
-        return Held(source)
-
     def _prepared(self, segment: Segment, priority: int = 0) -> Pending:
-        memory = self.plan.limits.memory
-        budget = self.workers.table_budget() if memory is None else resolve_budget(memory)
-        pieces = self.study.records.map(partial(tasks.cut, self.plan, segment), priority)
-        prepare = partial(tasks.prepare, self.plan, budget)
+        pieces = self.shards.map(partial(self.work.cut, segment), priority)
+        prepare = partial(self.work.prepare, self.workers.table_budget())
         return self._submit(prepare, *pieces.held, priority=priority)
 
     def _submit_job(
-        self, job: Job, choices: Pending, submitted: Mapping[Job, Pending], priority: int = 0
+        self, job: Job, prepared: Pending, submitted: Mapping[Job, Pending], priority: int = 0
     ) -> Pending:
-        task = partial(tasks.estimate, self.plan, job)
-        if job.fit is None:
-            return self._submit(task, choices, priority=priority)
+        inputs = [prepared]
         if job.fit in submitted:
-            whole = submitted[job.fit]
-        else:
-            whole = self._submit(partial(_given, self.done[job.fit]), priority=priority)
-        return self._submit(task, choices, whole, priority=priority)
+            inputs.append(submitted[job.fit])
+        elif job.fit is not None:
+            inputs.append(self._submit(partial(_given, self.done[job.fit]), priority=priority))
+        return self._submit(partial(self.work.estimate, job), *inputs, priority=priority)
 
     def _submit(self, task: Callable[..., object], *inputs: Pending, priority: int = 0) -> Pending:
-        return self.workers.submit(partial(tasks.attempt, task), *inputs, priority=priority)
+        return self.workers.submit(partial(attempt, task), *inputs, priority=priority)
 
     def _awaited(self, task: Pending) -> Any:
-        return self._outcome(partial(self.workers.results, [task]))
-
-    def _outcome(self, results: Callable[[], list[Any]]) -> Any:
-        try:
-            return results()[0]
-        except KilledError:
-            return _KILLED
-        except ClusterError:
-            raise
-        except Exception as error:
-            return Failure.of(error)
-
-    def _too_large(self, segment: Segment | None) -> bool:
-        needed = sum(self.study.records.gather(partial(bytes_to_fit, self.plan, segment)))
-        return needed > self.workers.table_budget()
+        return _outcome(partial(self.workers.results, [task]))
 
     def _revive(self) -> None:
         """Shards that were being built again may have been blamed for the deaths too."""
-        if blamed := [part for part in self.study.records.held if part.status == "error"]:
+        if blamed := [shard for shard in self.shards.held if shard.status == "error"]:
             self.workers.client.retry(blamed)
+
+
+def _outcome(results: Callable[[], list[Any]]) -> Any:
+    try:
+        return results()[0]
+    except KilledError:
+        return _KILLED
+    except ClusterError:
+        raise
+    except Exception as error:
+        return Failure.of(error)
 
 
 def _by_segment(jobs: Iterable[Job]) -> list[list[Job]]:
     return [list(its_jobs) for _, its_jobs in groupby(jobs, lambda job: job.segment)]
 
 
-def _ready(choices: object) -> None:
-    """Stands for `choices`, which are too large to fetch."""
+def _ready(prepared: object) -> None:
+    """Stands for what was prepared, which is too large to fetch."""
 
 
 def _given(outcome: Outcome) -> Outcome:

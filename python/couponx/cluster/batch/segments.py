@@ -17,6 +17,7 @@ from couponx.choices.selection import Selection
 from couponx.choices.shard import wallet_log
 from couponx.cluster.batch.plan import CALENDAR, PERIOD, Plan
 from couponx.cluster.sharding.panel import KEPT
+from couponx.cluster.sharding.rows import keys_of
 from couponx.logs.covariates import PREFIX
 from couponx.logs.labels import label_order, positions_in
 from couponx.logs.records import Records
@@ -49,19 +50,16 @@ class Segment:
     dates: tuple[str | None, str | None] | None
 
     def records_in(self, records: Records, *, single_coupon: bool) -> Records:
-        selection = Selection.of(False, None, self.dates, None, groups_of(records) == self.group)
+        inside = records.order_covariates[_GROUP].to_numpy() == self.group
+        selection = Selection.of(False, None, self.dates, None, inside)
         kept = records.take(np.flatnonzero(selection.picks(records, np.zeros(len(records)))))
         if single_coupon:
             kept = kept.take(np.flatnonzero(wallet_log(kept).subsets() == 2))
         return replace(kept, order_covariates=kept.order_covariates.drop(columns=_GROUP))
 
 
-def groups_of(records: Records) -> Ints:
-    return records.order_covariates[_GROUP].to_numpy(np.int64)
-
-
-def segmented(plan: Plan, logs: Parts[Logs]) -> tuple[Parts[Logs], list[Segment]]:
-    """The logs with the group of each order, and the segments: every group in every period."""
+def segmented(plan: Plan, logs: Parts[Logs]) -> tuple[dict[Labels, int], list[Segment]]:
+    """The number of each group of labels, and the segments: every group in every period."""
     cells = set().union(*logs.gather(partial(_cells, plan)))
     groups = {labels: n for n, labels in enumerate(_in_order({labels for labels, _ in cells}))}
     keys = [f"segment_{name}" if name == PERIOD and plan.periods else name for name in plan.by]
@@ -81,12 +79,12 @@ def segmented(plan: Plan, logs: Parts[Logs]) -> tuple[Parts[Logs], list[Segment]
     _require_few(len(segments))
     if not segments:
         raise InputError("the logs have no order to put in a segment; check them and the period.")
-    return logs.map(partial(_with_groups, plan, groups)), segments
+    return groups, segments
 
 
 def _cells(plan: Plan, logs: Logs) -> set[tuple[Labels, pd.Period | None]]:
     """The labels that occur together, each with the calendar periods in which it has an order."""
-    group, labels = _grouped(plan, logs)
+    group, labels = labels_of(logs, plan.by, logs.orders.frame)
     cells: set[tuple[Labels, pd.Period | None]] = {(found, None) for found in labels}
     if isinstance(plan.periods, str):
         clock = as_datetimes(micros(logs.orders.frame["time"]), logs.zone).tz_localize(None)
@@ -97,41 +95,54 @@ def _cells(plan: Plan, logs: Logs) -> set[tuple[Labels, pd.Period | None]]:
     return cells
 
 
-def _with_groups(plan: Plan, groups: Mapping[Labels, int], logs: Logs) -> Logs:
-    group, labels = _grouped(plan, logs)
-    numbers = np.array([groups[found] for found in labels], np.float64)[group]
-    frame = logs.orders.frame
-    frame = frame.drop(columns=[KEPT + name for name in plan.by], errors="ignore")
-    orders = replace(logs.orders, frame=frame.assign(**{PREFIX + _GROUP: numbers}))
-    return replace(logs, orders=orders)
+def with_groups(by: Sequence[str], groups: Mapping[Labels, int], logs: Logs) -> Logs:
+    """Ready to be replayed into records that `Segment.records_in` can cut."""
+    frame = logs.orders.frame.drop(columns=[KEPT + name for name in by], errors="ignore")
+    frame = frame.assign(**{PREFIX + _GROUP: grouped(logs, by, groups).astype(np.float64)})
+    return replace(logs, orders=replace(logs.orders, frame=frame))
 
 
-def _grouped(plan: Plan, logs: Logs) -> tuple[Ints, list[Labels]]:
-    """A number for each order, and the labels of each number. No label is the empty one."""
-    group, labels = np.zeros(len(logs.orders.frame), dtype=np.int64), [tuple[str, ...]()]
-    for name in plan.by:
-        text = _column(logs, name).cast(pa.large_string()).fill_null("")
+def grouped(logs: Logs, by: Sequence[str], groups: Mapping[Labels, int]) -> Ints:
+    """The group of each order."""
+    number, labels = labels_of(logs, by, logs.orders.frame)
+    return np.array([groups[found] for found in labels], np.int64)[number]
+
+
+def labels_of(logs: Logs, by: Sequence[str], rows: pd.DataFrame) -> tuple[Ints, list[Labels]]:
+    """A number for each row, and the labels of each number. No label is the empty one."""
+    number, labels = np.zeros(len(rows), dtype=np.int64), [tuple[str, ...]()]
+    for name in by:
+        text = _column(logs, name, rows).cast(pa.large_string()).fill_null("")
         encoded = text.combine_chunks().dictionary_encode()
         values = encoded.dictionary.to_pylist()
-        found, group = np.unique(group * len(values) + encoded.indices, return_inverse=True)
+        found, number = np.unique(number * len(values) + encoded.indices, return_inverse=True)
         _require_few(len(found))
         labels = [(*labels[n // len(values)], values[n % len(values)]) for n in found]
-    return group, labels
+    return number, labels
 
 
-def _column(logs: Logs, name: str) -> pa.ChunkedArray:
-    """A column's text for each order, from the order table or else the traveler table."""
-    if KEPT + name in logs.orders.frame:
-        return arrow(logs.orders.frame[KEPT + name])
+def _column(logs: Logs, name: str, rows: pd.DataFrame) -> pa.ChunkedArray:
+    """A column's text for each row: its own, or else its traveler's."""
+    if KEPT + name in rows:
+        return arrow(rows[KEPT + name])
     if logs.travelers is not None and KEPT + name in logs.travelers.frame:
-        ids = (arrow(table.frame["traveler_id"]) for table in (logs.orders, logs.travelers))
-        rows = positions_in(*ids)
-        return arrow(logs.travelers.frame[KEPT + name]).take(pa.array(rows, mask=rows < 0))
+        table = logs.travelers.frame
+        place = _rows_of(arrow(rows["traveler_id"]), arrow(table["traveler_id"]))
+        return arrow(table[KEPT + name]).take(pa.array(place, mask=place < 0))
     header = [*logs.orders.header, *(logs.travelers.header if logs.travelers else ())]
     raise InputError(
         f"by names {name!r}, which is not a column of the orders or the travelers; found "
         f"{listed(header)}.{checks.nearest(name, header)}"
     )
+
+
+def _rows_of(travelers: pa.ChunkedArray, known: pa.ChunkedArray) -> Ints:
+    """Each traveler's row in the list, or -1. An id that is not there may be in another case."""
+    place = np.full(len(travelers), -1)
+    place[np.asarray(travelers.is_valid())] = positions_in(travelers.drop_null(), known)
+    keys, first = np.unique(keys_of(known), return_index=True)
+    by_key = np.append(first, -1)[pd.Index(keys).get_indexer(pd.Index(keys_of(travelers)))]
+    return np.where(place >= 0, place, by_key)
 
 
 def _in_order(groups: set[Labels]) -> Sequence[Labels]:

@@ -10,21 +10,25 @@ from typing import Any, TypeAlias
 
 import pandas as pd
 
-from couponx.cluster.batch.jobs import Job
+from couponx.cluster.batch.jobs import BacktestTotals, Job
+from couponx.cluster.batch.plan import BACKTEST, MARKET
 from couponx.cluster.batch.segments import Segment
-from couponx.cluster.batch.tasks import Failure
+from couponx.cluster.batch.work import Failure
 from couponx.estimation import fit_file
 from couponx.estimation.result import Fit, fields_of
 from couponx.logs.report import Report
+from couponx.market import market_file
+from couponx.market.result import Market, market_from_plain, state_of
 from couponx.support.errors import InputError
 from couponx.support.files import check_header, write_csv, write_text
 
-Outcome: TypeAlias = Fit | pd.DataFrame | Failure
+Outcome: TypeAlias = Fit | pd.DataFrame | Market | BacktestTotals | Failure
 
 _FORMAT = "couponx-batch"
-_VERSION = 1
-_TABLES = ("estimates", "jobs", "draws")
-_FOLDERS = ("fits", "draws", "failures")
+_VERSION = 2
+_TABLES = ("estimates", "jobs", "draws", "backtests")
+_FOLDER_OF = {MARKET: "markets", BACKTEST: "backtests"}
+_FOLDERS = ("fits", "draws", "failures", *_FOLDER_OF.values())
 _DAMAGE = (OSError, KeyError, TypeError, ValueError, RecursionError)
 
 
@@ -78,12 +82,17 @@ class Store:
         header = {"format": _FORMAT, "version": _VERSION, "key": key}
         _write(self.folder / "batch.json", header | content)
 
-    def result(self, job: Job) -> Fit | pd.DataFrame | None:
+    def result(self, job: Job) -> Outcome | None:
         """None if the file is missing, damaged, or from other data or settings."""
         path = self.folder / file_of(job)
         stored = _read(path)
         with suppress(*_DAMAGE):
             if stored["job"]["key"] == job.key:
+                if job.spec == MARKET:
+                    return market_from_plain(path, stored)
+                if job.spec == BACKTEST:
+                    totals = pd.DataFrame(stored["totals"]).set_index("measure")
+                    return BacktestTotals(totals, tuple(stored["warnings"]))
                 if job.fit is None:
                     return Fit(**fit_file.read(path, stored))
                 return pd.DataFrame(stored["draws"], pd.Index(list(job.draws), name="draw"))
@@ -98,6 +107,11 @@ class Store:
             return
         if isinstance(outcome, Fit):
             _write(result, fit_file.as_plain(fields_of(outcome)) | {"job": about})
+        elif isinstance(outcome, Market):
+            _write(result, market_file.as_plain(state_of(outcome)) | {"job": about})
+        elif isinstance(outcome, BacktestTotals):
+            totals = outcome.table.reset_index().to_dict("list")
+            _write(result, {"job": about, "totals": totals, "warnings": outcome.warnings})
         else:
             _write(result, {"job": about, "draws": outcome.to_dict("list")})
         failure.unlink(missing_ok=True)
@@ -112,17 +126,21 @@ class Store:
                 path.unlink(missing_ok=True)
 
     def _require_ours(self) -> None:
-        if not (self.folder / "batch.json").exists():
-            for path in (self.folder / f"{name}.csv" for name in _TABLES):
-                if path.exists():
-                    raise InputError(
-                        f"{path} is not from a batch and would be overwritten; move it, or choose "
-                        "another folder."
-                    )
+        # A batch makes the owner before it writes the table. Version 1 had no backtests.
+        owners = dict.fromkeys(_TABLES, "batch.json") | {"backtests": "backtests"}
+        for name, owner in owners.items():
+            if (path := self.folder / f"{name}.csv").exists() and not (
+                self.folder / owner
+            ).exists():
+                raise InputError(
+                    f"{path} is not from a batch and would be overwritten; move it, or choose "
+                    "another folder."
+                )
 
 
 def file_of(job: Job) -> str:
-    return f"{'fits' if job.fit is None else 'draws'}/{job.name}.json"
+    folder = _FOLDER_OF.get(job.spec, "fits" if job.fit is None else "draws")
+    return f"{folder}/{job.name}.json"
 
 
 def _read(path: Path) -> Any:

@@ -10,6 +10,7 @@ import re
 from bisect import bisect_left
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, fields, replace
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -113,6 +114,23 @@ class Parser:
         return logs
 
 
+def with_frames(logs: Logs, change: Callable[[str, str, pd.DataFrame], pd.DataFrame]) -> Logs:
+    """`change` takes the names of the table and of its frame, and the frame.
+
+    A table's frames hold all that it says of single rows. Each has `row` and `traveler_id`.
+    """
+    tables: dict[str, Any] = {}
+    for role, table in vars(logs).items():
+        if isinstance(table, LogTable):
+            frames: dict[str, Any] = {
+                name: change(role, name, frame)
+                for name, frame in vars(table).items()
+                if isinstance(frame, pd.DataFrame)
+            }
+            tables[role] = replace(table, **frames)
+    return replace(logs, **tables)
+
+
 def _raw(logs: Logs, tables: Mapping[str, Rows], role: str) -> Rows:
     """The rows that a table was parsed from. An event log among the orders gives coupons too."""
     origin = getattr(logs, role).origin
@@ -120,17 +138,11 @@ def _raw(logs: Logs, tables: Mapping[str, Rows], role: str) -> Rows:
 
 
 def _narrowed(logs: Logs, tables: Mapping[str, Rows], keep: Callable[[Keys], Flags]) -> Logs:
-    changed = {}
-    for role in tables:
-        table, rows = getattr(logs, role), _raw(logs, tables, role)
-        kept = rows.table.rows[keep(rows.keys)]
-        frames = {
-            name: frame[np.isin(frame["row"], kept)].reset_index(drop=True)
-            for name, frame in vars(table).items()
-            if isinstance(frame, pd.DataFrame)
-        }
-        changed[role] = replace(table, **frames)
-    return replace(logs, **changed)
+    def narrowed(role: str, name: str, frame: pd.DataFrame) -> pd.DataFrame:
+        rows = _raw(logs, tables, role)
+        return frame[np.isin(frame["row"], rows.table.rows[keep(rows.keys)])].reset_index(drop=True)
+
+    return with_frames(logs, narrowed)
 
 
 def _described(value: object) -> str:

@@ -77,7 +77,7 @@ def assert_same_records(sharded, local):
 
     assert sharded.report == local.report
     gathered = pd.concat(source_of(sharded).gather(Shard.to_frame))
-    pd.testing.assert_frame_equal(in_order(gathered), in_order(local.to_frame()), rtol=1e-12)
+    pd.testing.assert_frame_equal(in_order(gathered), in_order(local.to_frame()), check_exact=True)
 
 
 def assert_same_predictions(model, sharded, local):

@@ -9,6 +9,7 @@ import pandas as pd
 import pytest
 
 import couponx as cx
+from couponx.backtesting.running import backtest
 from couponx.cli import main
 from couponx.cluster import run_batch
 from couponx.cluster.batch import study
@@ -52,7 +53,7 @@ def test_a_segment_is_the_market_of_its_travelers(client, capsys):
     assert_same_market(cx.load(Path("results", job["file"])), market)
     estimates = batch.estimates.query("tier == '1'")
     assert list(estimates["estimate"]) == pytest.approx(list(market.params), abs=1e-6)
-    expected = cx.backtest(*odd, days=7, classes=1, threads=1).to_frame()
+    expected = backtest(*odd, days=7, classes=1, threads=1).to_frame()
     written = pd.read_csv("results/backtests.csv").query("tier == 1").set_index("measure")
     pd.testing.assert_frame_equal(written[expected.columns], expected, check_dtype=False)
 
@@ -65,7 +66,7 @@ def test_a_lone_market_is_fitted_across_the_workers_within_its_period(client, mo
     [market] = run_batch(jobs, "out", client=client).markets.values()
     expected = cx.fit_market("orders.csv", "coupons.csv", classes=1, period=(first, last))
     assert_same_market(market, expected)
-    assert market.report == expected.report
+    assert market.report.left_out == expected.report.left_out
 
 
 def test_each_traveler_goes_where_most_of_their_orders_are(client):

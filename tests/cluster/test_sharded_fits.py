@@ -85,8 +85,9 @@ def test_every_coupon_rule_at_once(client, logs, tmp_path):
         write_parts(tmp_path / "orders", scattered(orders, 2), ".parquet"),
         write_parts(tmp_path / "coupons", scattered(coupons, 2)),
     )
-    sharded, local = both_ways(client, *paths)
-    assert {"stacked", "no_expiry", "applied_automatically"} <= set(local.report.to_frame().index)
+    sharded, local = both_ways(client, *paths, exact_subsets=8)
+    met = {"stacked", "no_expiry", "applied_automatically", "approximated"}
+    assert met <= set(local.report.to_frame().index)
     assert_same_records(sharded, local)
     spec = cx.Spec(covariates=["public"])
     fit = cx.fit(local, spec)

@@ -1,7 +1,9 @@
 """The columns that say where, how often and by whom a coupon is applied."""
 
 import re
+from collections.abc import Collection, Iterable
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -42,15 +44,31 @@ def category_labels(column: Column) -> ArrowExtensionArray:
     return ArrowExtensionArray(ids(column).cast(pa.large_string()))
 
 
+class Named(NamedTuple):
+    """The categories and scopes of a whole log, so that its parts give them the same codes."""
+
+    categories: Collection[str] = ()
+    scopes: Collection[Scope] = ()
+
+    @classmethod
+    def merge(cls, parts: Iterable["Named"]) -> "Named":
+        return cls(*(set().union(*found) for found in zip(*parts, strict=True)))
+
+
+NONE_NAMED = Named()
+
+
 def category_codes(
-    orders: pd.DataFrame, coupons: pd.DataFrame
+    orders: pd.DataFrame, coupons: pd.DataFrame, elsewhere: Named = NONE_NAMED
 ) -> tuple[tuple[str, ...], tuple[Scope, ...], Ints, Ints]:
     """The sorted categories and scopes, each order's category or -1, and each coupon's scope."""
     category, named = _distinct(orders, "category")
     scope, written = _distinct(coupons, "applies_to")
     parsed = list(map(_scope, written))
-    scopes = sorted({(), *parsed})
-    categories = sorted({*named, *(label for labels in scopes for label in labels)})
+    scopes = sorted({(), *parsed, *elsewhere.scopes})
+    categories = sorted(
+        {*named, *elsewhere.categories, *(label for labels in scopes for label in labels)}
+    )
     scope_code = {labels: code for code, labels in enumerate(scopes)}
     if named:
         category = np.append(pd.Index(categories).get_indexer(pd.Index(named)), -1)[category]

@@ -1,8 +1,11 @@
 """Travelers' trip rates and fare distributions, estimated from their orders."""
 
+import math
 from collections import Counter
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
+from fractions import Fraction
+from functools import partial
 
 import numpy as np
 import pandas as pd
@@ -10,6 +13,7 @@ import pandas as pd
 from couponx.logs.sorted_logs import SortedLogs, repeats
 from couponx.logs.travelers import PROFILE_RANGES
 from couponx.support.arrays import Flags, Floats, Ints
+from couponx.support.parts import Parts
 
 # How much of the pool each traveler's own history is blended with.
 _PRIOR_DAYS = 14
@@ -50,18 +54,17 @@ class Pool:
     squares: float = 0.0
     categories: Mapping[str, int] = field(default_factory=dict)
 
-    def __add__(self, other: "Pool") -> "Pool":
-        orders = self.orders + other.orders
-        share = other.orders / max(orders, 1)
-        gap = other.mean - self.mean
-        return Pool(
-            self.trip_days + other.trip_days,
-            self.observed + other.observed,
-            orders,
-            self.mean + share * gap,
-            self.squares + other.squares + self.orders * share * gap**2,
-            Counter(self.categories) + Counter(other.categories),
-        )
+    @classmethod
+    def of(cls, parts: "Parts[Histories]", span: Span) -> "Pool":
+        """Over the travelers who have an order, in a log that covers `span`.
+
+        It does not depend on the parts to the last bit, since profiles seed the core's samples.
+        """
+        *counts, log_fares, categories = zip(*parts.gather(partial(_sums, span)), strict=True)
+        trip_days, observed, orders = map(sum, counts)
+        mean = float(sum(log_fares)) / max(orders, 1)
+        squares = float(sum(parts.gather(partial(_squares, mean))))
+        return cls(trip_days, observed, orders, mean, squares, sum(categories, Counter()))
 
 
 @dataclass(frozen=True)
@@ -115,17 +118,6 @@ class Histories:
         days: Ints = span.last_day - np.maximum(self.first_day, span.first_day) + 1
         return np.maximum(days, 0)
 
-    def pool(self, span: Span) -> Pool:
-        """The sums over the travelers who have an order, in a log that covers `span`."""
-        orders = int(self.orders.sum())
-        mean = float((self.orders * self.mean).sum()) / max(orders, 1)
-        squares = float((self.squares + self.orders * (self.mean - mean) ** 2).sum())
-        observed = int(self.observed(span)[self.orders > 0].sum())
-        size = len(self.categories)
-        counts = np.bincount(self.visits % max(size, 1), minlength=size).tolist()
-        categories = dict(zip(self.categories, counts, strict=True))
-        return Pool(int(self.trip_days.sum()), observed, orders, mean, squares, categories)
-
     def category_shares(
         self, traveler: Ints, category: Ints, pool: Pool, *, shrink: bool
     ) -> Floats:
@@ -159,3 +151,26 @@ def shrunk_shares(
     own = np.searchsorted(visits, pair, "right") - np.searchsorted(visits, pair)
     prior = np.where(shrink | (orders[traveler] == 0), _PRIOR_ORDERS, 0)
     return np.asarray((own + prior * pooled[category]) / (orders[traveler] + prior))
+
+
+def _sums(span: Span, own: Histories) -> tuple[int, int, int, Fraction, Counter[str]]:
+    size = len(own.categories)
+    visits = np.bincount(own.visits % max(size, 1), minlength=size).tolist()
+    return (
+        int(own.trip_days.sum()),
+        int(own.observed(span)[own.orders > 0].sum()),
+        int(own.orders.sum()),
+        _exact_sum(own.orders * own.mean),
+        Counter(dict(zip(own.categories, visits, strict=True))),
+    )
+
+
+def _squares(mean: float, own: Histories) -> Fraction:
+    return _exact_sum(own.squares + own.orders * (own.mean - mean) ** 2)
+
+
+def _exact_sum(values: Floats) -> Fraction:
+    """To twice a float's digits: the rounded sum, and what rounding left over."""
+    terms = values.tolist()
+    rounded = math.fsum(terms)
+    return Fraction(rounded) + Fraction(math.fsum([*terms, -rounded]))

@@ -10,7 +10,7 @@ import pyarrow as pa
 from numpy.typing import NDArray
 
 from couponx._core import replay as core
-from couponx.logs.coupon_rules import DEFAULTS, Scope, category_codes
+from couponx.logs.coupon_rules import DEFAULTS, NONE_NAMED, Named, Scope, category_codes
 from couponx.logs.covariates import PREFIX
 from couponx.logs.labels import label_codes, label_order
 from couponx.logs.typed import Logs, LogTable, arrow, micros
@@ -148,8 +148,9 @@ def sort_logs(
     threads: int,
     dates_only: DatesOnly | None = None,
     other_coupon_ids: Sequence[pa.Array] = (),
+    named: Named = NONE_NAMED,
 ) -> SortedLogs:
-    """The logs must be tidy. A part is told of the whole log's dates, and of ids issued there."""
+    """The logs must be tidy. A part is told of the whole log's dates, ids and categories."""
     dates_only = dates_only or DatesOnly.of(logs)
     orders, coupons = logs.orders.frame, logs.coupons.frame
     (traveler, traveler_ids), (coupon_code, coupon_ids) = both(
@@ -160,7 +161,7 @@ def sort_logs(
         threads,
     )
     sort = _Sorter(len(traveler_ids), max(threads // 2, 1))
-    categories, scopes, category, scope = category_codes(orders, coupons)
+    categories, scopes, category, scope = category_codes(orders, coupons, named)
     holder = traveler[len(orders) :]
     placed, held = both(
         lambda: _sorted_orders(logs, traveler[: len(orders)], category, sort),

@@ -2,13 +2,14 @@
 
 from dataclasses import dataclass
 from functools import partial
-from operator import itemgetter
+from operator import attrgetter, itemgetter
 
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
 from couponx.logs.accounting import merged_by_traveler
+from couponx.logs.coupon_rules import NONE_NAMED, Named, category_codes
 from couponx.logs.covariates import Levels, levels_of
 from couponx.logs.labels import label_codes, positions_in
 from couponx.logs.line_items import count_lines, with_one_amount_each
@@ -67,21 +68,27 @@ def sort_parts(
     tidied.gather(partial(_require_few_unusable, set_aside, rows))
     dates_only = DatesOnly(*map(all, zip(*dates, strict=True)))
     levels = FrozenMap((n, tuple(sorted({x for part in found for x in part[n]}))) for n in found[0])
-    elsewhere = []
+    elsewhere, named = [], NONE_NAMED
     if len(found) > 1:
         strays = _union(tidied.gather(_stray_coupon_ids))
         elsewhere = [_union(tidied.gather(partial(_issued_among, strays)))]
-    ordered = tidied.map(partial(_sorted, dates_only, elsewhere, threads))
+        named = Named.merge(tidied.gather(_named))
+    ordered = tidied.map(partial(_sorted, dates_only, elsewhere, named, threads))
     lines = np.sum(ordered.gather(_lines), axis=0)
     parts = ordered.map(partial(_screened, options, lines))
     span, logged = map(Span.merge, zip(*parts.gather(_spans), strict=True))
-    return parts, Shared(span, sum(parts.gather(partial(_pool, span)), Pool()), levels, logged)
+    pool = Pool.of(parts.map(attrgetter("histories")), span)
+    return parts, Shared(span, pool, levels, logged)
 
 
 def _column_facts(part: Tidy) -> tuple[DatesOnly, Levels, int]:
     logs = part[0]
     levels = levels_of(table.frame for table in logs.tables)
     return DatesOnly.of(logs), levels, len(logs.orders.frame)
+
+
+def _named(part: Tidy) -> Named:
+    return Named(*category_codes(part[0].orders.frame, part[0].coupons.frame)[:2])
 
 
 def _require_few_unusable(set_aside: Report, rows: dict[str, int], part: Tidy) -> None:
@@ -110,11 +117,11 @@ def _union(ids: list[pa.Array]) -> pa.Array:
 
 
 def _sorted(
-    dates_only: DatesOnly, elsewhere: list[pa.Array], threads: int, part: Tidy
+    dates_only: DatesOnly, elsewhere: list[pa.Array], named: Named, threads: int, part: Tidy
 ) -> tuple[SortedLogs, Report]:
     others = [ids for ids in elsewhere if len(ids)]
     return sort_logs(
-        part[0], threads=threads, dates_only=dates_only, other_coupon_ids=others
+        part[0], threads=threads, dates_only=dates_only, other_coupon_ids=others, named=named
     ), part[1]
 
 
@@ -130,7 +137,3 @@ def _screened(options: LogOptions, lines: Ints, part: tuple[SortedLogs, Report])
 
 def _spans(part: Sorted) -> tuple[Span, Span]:
     return part.histories.span, Span.of(part.logs.orders.day)
-
-
-def _pool(span: Span, part: Sorted) -> Pool:
-    return part.histories.pool(span)

@@ -44,7 +44,7 @@ def _census(
     """The travelers of each group, and how many others must be placed by chance."""
     homes = _homes(by, groups, logs)
     by_orders = len(groups) > 1 and any(KEPT + name in logs.orders.frame for name in by)
-    return Counter(homes.value_counts().to_dict()), by_orders * len(_orderless(homes, logs))
+    return Counter(homes.tolist()), by_orders * len(_orderless(homes, logs))
 
 
 def _with_members(
@@ -81,7 +81,7 @@ def _homes(by: Sequence[str], groups: Mapping[Labels, int], logs: Logs) -> "pd.S
     orders = pd.DataFrame({"key": keys, "group": grouped(logs, by, groups)})[keys != NO_TRAVELER]
     counts = orders.groupby(["key", "group"]).size().reset_index(name="orders")
     commonest = counts.sort_values("orders", ascending=False, kind="stable").drop_duplicates("key")
-    return commonest.set_index("key")["group"]
+    return pd.Series(commonest["group"].to_numpy(), commonest["key"].to_numpy())
 
 
 def _orderless(homes: "pd.Series[int]", logs: Logs) -> pd.DataFrame:

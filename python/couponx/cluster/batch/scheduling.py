@@ -119,7 +119,7 @@ class Dispatcher:
         self, job: Job, prepared: Pending, submitted: Mapping[Job, Pending], priority: int = 0
     ) -> Pending:
         inputs = [prepared]
-        if job.fit in submitted:
+        if job.fit is not None and job.fit in submitted:
             inputs.append(submitted[job.fit])
         elif job.fit is not None:
             inputs.append(self._submit(partial(_given, self.done[job.fit]), priority=priority))

@@ -9,10 +9,10 @@ from couponx.logs.typed import Logs, LogTable, micros
 from couponx.reading.zones import DAY, NO_TIME, instants_of
 
 
-def logs_before(logs: Logs, day: int) -> Logs:
-    """Without the orders, coupons and views from that day on, and without given profiles.
+def logs_before(logs: Logs, day: int) -> tuple[Logs, Logs]:
+    """Without the orders, coupons and views from that day on; and the same with every coupon.
 
-    Nothing shows from which days such profiles were estimated.
+    Given profiles are left out too, since nothing shows from which days they were estimated.
     """
     (cut,) = instants_of(np.array([day * DAY]), logs.zone)
 
@@ -20,7 +20,7 @@ def logs_before(logs: Logs, day: int) -> Logs:
         kept = table.frame[micros(table.frame[column]) < cut]
         return replace(table, frame=kept.reset_index(drop=True))
 
-    coupons, travelers = earlier(logs.coupons, "start_time"), logs.travelers
+    coupons, travelers = logs.coupons, logs.travelers
     if "viewed_time" in coupons.frame:
         viewed = micros(coupons.frame["viewed_time"])
         coupons = coupons.assign(viewed_time=np.where(viewed < cut, viewed, NO_TIME).view("M8[us]"))
@@ -28,4 +28,7 @@ def logs_before(logs: Logs, day: int) -> Logs:
         frame = travelers.frame.drop(columns=list(PROFILE_RANGES), errors="ignore")
         has_covariates = len(frame.columns.drop(["row", "traveler_id"]))
         travelers = replace(travelers, frame=frame) if has_covariates else None
-    return replace(logs, orders=earlier(logs.orders, "time"), coupons=coupons, travelers=travelers)
+    foreseen = replace(
+        logs, orders=earlier(logs.orders, "time"), coupons=coupons, travelers=travelers
+    )
+    return replace(foreseen, coupons=earlier(coupons, "start_time")), foreseen

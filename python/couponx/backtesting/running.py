@@ -83,7 +83,7 @@ def backtest_logs(
     first_day = shared.span.last_day - days + 1
     lag = _lag(days, first_day - shared.span.first_day)
     offer, offers = offers_of(whole.logs, by)
-    earlier = logs_before(logs, first_day)
+    earlier, foreseen = logs_before(logs, first_day)
     if earlier.coupons.frame.empty:
         raise InputError(
             f"no coupon was issued before the last {counted(days, 'day')}, so there is nothing to "
@@ -95,8 +95,12 @@ def backtest_logs(
     fitted = positions_in(whole.logs.traveler_ids, outlook.ids)
     discounts = Discounts.of(whole.logs, whole.screened, threads)
     history = History(whole, discounts, fitted, len(outlook.ids), offer, len(offers))
-    levels = expected_levels(market, whole, shared, first_day, days)
-    by_offer = [np.bincount(offer, column, len(offers)) for column in levels.by_coupon.T[1:]]
+    later, later_shared = sort_whole(foreseen, reading, threads)
+    levels = expected_levels(market, later, later_shared, first_day, days)
+    of_row = np.zeros(len(whole.logs.logs.coupons.frame), dtype=np.int64)
+    of_row[coupons.position] = offer
+    later_offer = of_row[later.logs.coupons.position]
+    by_offer = [np.bincount(later_offer, column, len(offers)) for column in levels.by_coupon.T[1:]]
     sides = (
         history.during(first_day, days),
         Activity(levels.by_day, levels.by_traveler, np.column_stack(by_offer)),

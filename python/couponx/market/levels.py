@@ -36,8 +36,7 @@ def expected_levels(
 ) -> Levels:
     """For the travelers whom the market knows, over `days` that follow its logs.
 
-    Of the `later` logs, only coupons that start after the market's last day reach the forecast.
-    Their views do not, and nor does any order. The market must be in one part.
+    `later` is those logs with the coupons that came afterwards. The market must be in one part.
     """
     outlook = state_of(market).outlook
     structure, setting = outlook.estimate.structure, outlook.estimate.structure.setting
@@ -51,7 +50,7 @@ def expected_levels(
     lots, lot_of = logged_lots(later.logs, setting, shared.levels, covariates)
     lots["traveler"] = row[lots["traveler"].to_numpy()]
     coming = lots[(lots["traveler"] >= 0) & lots["issued"].between(setting.days, end - 1)]
-    coming = _undated(untouched(coming.drop(columns=LOGGED_ONLY)), end)
+    coming = untouched(coming.drop(columns=LOGGED_ONLY))
     population = replace(population, holders=holders.adding(coming, later.logs.scopes))
 
     def projected(days: int) -> Projection:
@@ -61,14 +60,8 @@ def expected_levels(
     if idle:
         early = projected(idle)
         by_traveler, by_lot = by_traveler - early.by_traveler, by_lot - early.by_lot
-    held = _undated(population.holders.lots, end)
-    by_coupon = _shared_out(by_lot, held, _undated(lots, end), lot_of)
+    by_coupon = _shared_out(by_lot, population.holders.lots, lots, lot_of)
     return Levels(by_day[idle:], outlook.in_order([by_traveler[:, 0]]), by_coupon)
-
-
-def _undated(lots: pd.DataFrame, end: int) -> pd.DataFrame:
-    """The last day of a coupon for the first order would give that order away."""
-    return lots.assign(last_day=lots["last_day"].mask(lots["first_order_only"], end))
 
 
 def _shared_out(by_lot: Floats, held: pd.DataFrame, logged: pd.DataFrame, lot_of: Ints) -> Floats:

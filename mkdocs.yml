@@ -14,6 +14,7 @@ theme:
 # A page that is not listed here is added under Topics.
 nav:
   - Home: index.md
+  - tutorial.md
   - Topics:
       - logs.md
       - model.md
@@ -42,6 +43,7 @@ validation:
 
 markdown_extensions:
   - attr_list
+  - md_in_html
   - pymdownx.highlight
   - pymdownx.superfences
   - toc: {permalink: true, toc_depth: 3}

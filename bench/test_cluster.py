@@ -1,31 +1,29 @@
 """Batches and sharded fits on worker processes of this machine, with synthetic logs.
 
-COUPONX_BENCH_RECORDS sets the records of the large fit, and COUPONX_BENCH_DRAWS the bootstrap
-draws of the batch.
+COUPONX_BENCH_RECORDS sets the records of the large fit, COUPONX_BENCH_DRAWS the bootstrap draws of
+the batch, and COUPONX_BENCH_TRAVELERS the travelers of the market.
 """
 
-import logging
 import math
 import os
 import re
 import time
 from pathlib import Path
 
-import dask
 import pandas as pd
 import pytest
-from distributed import Client, LocalCluster
 
 import couponx as cx
 from bench.workload import MODEL, in_fresh_process
 from couponx.cluster import run_batch
+from couponx.cluster.batch.launching import on_this_machine
+from tests.reference.markets import KINDS, World
 
-RECORDS = int(os.environ.get("COUPONX_BENCH_RECORDS", "10000000"))
-DRAWS = int(os.environ.get("COUPONX_BENCH_DRAWS", "40"))
+RECORDS = int(os.environ.get("COUPONX_BENCH_RECORDS", "4000000"))
+DRAWS = int(os.environ.get("COUPONX_BENCH_DRAWS", "20"))
+TRAVELERS = int(os.environ.get("COUPONX_BENCH_TRAVELERS", "4000"))
 COUPON_RATE = 0.1
 MAX_SUBSETS = 1024
-# The profiler serves the dashboard alone.
-dask.config.set({"distributed.worker.profile.enabled": False})
 
 LARGE_FIT = """
 import time, couponx as cx, couponx.cluster
@@ -51,17 +49,6 @@ found = dict(
 """
 
 
-def local_cluster(workers):
-    return LocalCluster(
-        n_workers=workers,
-        threads_per_worker=1,
-        host="127.0.0.1",
-        dashboard_address="127.0.0.1:0",
-        scheduler_kwargs={"dashboard": False},
-        silence_logs=logging.ERROR,
-    )
-
-
 def peak_bytes():
     return int(re.search(r"VmHWM:\s*(\d+)", Path("/proc/self/status").read_text())[1]) * 1024
 
@@ -82,10 +69,10 @@ def test_a_large_fit_stays_on_the_workers(tmp_path, figure):
     one_copy = cx.fit(cx.prepare(logs.orders, logs.coupons, max_subsets=MAX_SUBSETS))
     write_copies(logs, math.ceil(RECORDS / one_copy.records), tmp_path)
     paths = {name: str(tmp_path / name) for name in ("orders", "coupons")}
-    with local_cluster(2) as cluster, Client(cluster) as client:
+    with on_this_machine(2) as client:
         client.run(exec, "import couponx.cluster")
         idle = sum(client.run(peak_bytes).values())
-        script = LARGE_FIT.format(address=cluster.scheduler_address, limit=MAX_SUBSETS, **paths)
+        script = LARGE_FIT.format(address=client.scheduler.address, limit=MAX_SUBSETS, **paths)
         found = in_fresh_process(script)
         peak = sum(client.run(peak_bytes).values()) - idle
     records = found["records"]
@@ -118,7 +105,7 @@ def test_two_workers_on_a_batch(tmp_path, figure):
     }
 
     def timed(workers):
-        with local_cluster(workers) as cluster, Client(cluster) as client:
+        with on_this_machine(workers) as client:
             client.run(exec, "import couponx.cluster, scipy.optimize")
             started = time.perf_counter()
             batch = run_batch(jobs, tmp_path / f"results-{workers}", client=client)
@@ -129,3 +116,21 @@ def test_two_workers_on_a_batch(tmp_path, figure):
     pd.testing.assert_frame_equal(alone.estimates, together.estimates, check_exact=True)
     detail = f"{two:.1f} s against {one:.1f} s, {alone.ran} jobs"
     figure("A batch on two workers against one", one / two, "×", at_least=1.7, detail=detail)
+
+
+def test_a_market_on_two_workers(figure):
+    world = World(KINDS["mixed"], TRAVELERS, 126, 0)
+    started = time.perf_counter()
+    alone = cx.fit_market(world.orders, world.coupons, classes=2, threads=1)
+    one = time.perf_counter() - started
+    with on_this_machine(2) as client:
+        client.run(exec, "import couponx.cluster")
+        idle, started = sum(client.run(peak_bytes).values()), time.perf_counter()
+        sharded = cx.fit_market(world.orders, world.coupons, classes=2, client=client)
+        two = time.perf_counter() - started
+        peak = sum(client.run(peak_bytes).values()) - idle
+    gap = (sharded.params - alone.params).abs().max()
+    figure("A sharded market, largest gap to one machine", gap, at_most=1e-6)
+    detail = f"{two:.1f} s against {one:.1f} s, {TRAVELERS:,} travelers"
+    figure("A market on two workers against one thread", one / two, "×", detail=detail)
+    figure("A sharded market, workers' peak for a traveler", peak / TRAVELERS / 1000, " kB")

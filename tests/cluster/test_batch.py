@@ -5,6 +5,7 @@ import shutil
 import signal
 import subprocess
 import sys
+import warnings
 from collections import Counter
 from contextlib import suppress
 from pathlib import Path
@@ -128,6 +129,20 @@ def test_only_what_is_missing_or_changed_is_done_again(client, logs):
     orders.loc[0, "fare"] += 1
     orders.to_csv("orders.csv", index=False)
     assert ran(fit={"covariance": "robust"}) == 3
+
+
+def test_a_table_of_campaigns_is_beside_the_file_and_part_of_the_data(client, logs, monkeypatch):
+    coupons = logs.coupons.assign(campaign_id=1).drop(columns="min_spend", errors="ignore")
+    coupons.to_csv("coupons.csv", index=False)
+    Path("jobs.toml").write_text(f'specs = "baseline"\n{LOGS}campaigns = "terms.csv"')
+    Path("elsewhere").mkdir()
+    monkeypatch.chdir("elsewhere")
+    records = []
+    for minimum in (1, 8):
+        Path("../terms.csv").write_text(f"campaign_id,min_spend\n1,{minimum}\n")
+        with warnings.catch_warnings(action="ignore", category=cx.DataWarning):
+            records.append(run_batch("../jobs.toml", "out", client=client).estimates["records"][0])
+    assert records[0] > records[1]
 
 
 def test_a_failure_is_recorded_and_sets_the_exit_status(client, folder, capsys):

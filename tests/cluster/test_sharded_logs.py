@@ -118,6 +118,47 @@ def test_faults_that_span_files_and_shards(client, tmp_path, monkeypatch):
     assert_same_error(client, "orders/", "coupons/", strict=True)
 
 
+def test_rows_that_are_set_aside_or_recased(client, tmp_path):
+    names = pd.Series(IDS[::-1]).map("user{}@example.org".format)
+    orders = orders_of(traveler_id=names, status=np.where(IDS % 50, "paid", "cancelled"))
+    orders.loc[10:400:70, "traveler_id"] = None
+    orders.loc[3:500:90, "traveler_id"] = names.str.upper()
+    orders.loc[555, "end_time"] += pd.Timedelta(days=9000)
+    coupons = coupons_of(traveler_id=names)
+    coupons.loc[4:500:100, "start_time"] = None
+    sharded, local = both_ways(client, *halves(tmp_path, orders=orders, coupons=coupons))
+    met = {"cancelled_order", "no_traveler", "stray_date", "traveler_case", "coupon_without_start"}
+    assert met <= set(local.report.to_frame().index)
+    assert_same_records(sharded, local)
+
+
+def test_terms_from_campaigns_and_redemptions_on_the_coupons(client, tmp_path, monkeypatch):
+    used = pd.Series(IDS, dtype="Int64").where(IDS % 2 == 0).replace(8, 9000)
+    coupons = coupons_of(campaign_id=IDS % 2, used_order_id=used).drop(columns="face_value")
+    paths = halves(tmp_path, orders=orders_of().drop(columns="coupon_id"), coupons=coupons)
+    monkeypatch.chdir(tmp_path)
+    pd.DataFrame({"campaign_id": [0, 1], "face_value": [3, 7]}).to_csv("terms.csv", index=False)
+    sharded, local = both_ways(client, *paths, campaigns="terms.csv")
+    assert local.report.notes["redemption_without_order"] == 1
+    assert_same_records(sharded, local)
+
+
+def test_an_event_log_with_a_table_of_offers(client, tmp_path):
+    placed = pd.DataFrame({"customer": IDS, "time": orders_of()["end_time"]})
+    offered = placed.assign(offer_id=IDS % 2 + 1)
+    events = [
+        offered.assign(event="offer received", time=NOON - pd.Timedelta(days=1)),
+        placed.assign(event="transaction", amount=20.0),
+        offered[::3].assign(event="offer redeemed"),
+        offered[:1].assign(event="app crashed"),
+    ]
+    log = write_parts(tmp_path / "events", scattered(pd.concat(events, ignore_index=True), 2))
+    offers = pd.DataFrame({"offer_id": [1, 2], "face_value": [3, 7], "valid_days": 7})
+    sharded, local = both_ways(client, log, offers)
+    assert (len(local), local.to_frame()["redeemed"].sum()) == (len(IDS), len(IDS) // 3)
+    assert_same_records(sharded, local)
+
+
 def test_types_that_differ_between_files_and_tables(client, tmp_path):
     orders = orders_of()
     orders["end_time"] = orders["end_time"].dt.tz_localize("Asia/Shanghai")

@@ -88,7 +88,9 @@ def plain_logs(travelers=120):
 
 def build(orders, coupons, travelers=None, threads=1, **keywords):
     options = LogOptions(**keywords)
-    return build_records(read_logs(orders, coupons, travelers, options), options, threads=threads)
+    built = build_records(read_logs(orders, coupons, travelers, options), options, threads=threads)
+    assert not (options.strict and built[1].warnings)
+    return built
 
 
 @dataclass

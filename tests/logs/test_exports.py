@@ -182,6 +182,10 @@ NET = (ORDERS.fare - OFF).round(2)
         {"Subtotal": NET, "Discount Amount": OFF, "Shipping": 4, "Taxes": 1, "Total": NET + 5},
         {"amount_subtotal": ORDERS.fare, "amount_total": NET + 2},
         {"order_total": NET, "cart_discount": -OFF},
+        {"total": NET + 5, "discount_total": OFF, "shipping_total": 4, "total_tax": 1},
+        {"subtotal_price": NET, "total_discounts": OFF, "total_price": NET * 1.1 + 1},
+        {"subtotal": ORDERS.fare, "discount": OFF, "total": NET * 1.1 + 1},
+        {"amount": ORDERS.fare, "discount": USED, "shipping": "DHL 24", "tax": "VAT 20"},
         {"Actual_pay": NET, "Reduce_amount": OFF},
         {"amount": NET, "discount": OFF},
         {"amount": ORDERS.fare, "discount": OFF},
@@ -270,7 +274,14 @@ def test_cancelled_orders_are_left_out_and_spend_nothing(name, kept, void, optio
     assert built[1].left_out["cancelled_order"] == 2
 
 
-def test_a_status_that_is_not_known_is_a_fault():
+def test_only_some_files_of_a_folder_have_a_status(tmp_path):
+    ORDERS[:300].to_csv(tmp_path / "1.csv", index=False)
+    later = plus(ORDERS[300:].assign(status="paid"), EXTRA | {"status": "void"})
+    later.to_csv(tmp_path / "2.csv", index=False)
+    assert_same_records(build(tmp_path, COUPONS, strict=True), CLEAN)
+
+
+def test_a_status_that_is_not_known_is_a_doubt():
     assert build(ORDERS.assign(status=4), COUPONS)[1].notes == {"unknown_status": len(ORDERS)}
 
 

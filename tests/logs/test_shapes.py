@@ -102,8 +102,10 @@ def test_completed_offers_are_automatic_unless_the_caller_says_otherwise(tmp_pat
     assert f"gave {len(build(orders, coupons)[0])} records" in capsys.readouterr().out
 
 
-def test_events_that_are_not_understood_are_refused():
+def test_events_that_are_not_understood_are_counted_or_refused():
     events = events_and_tables("offer redeemed")[0].replace({"transaction": "E1"})
+    some = events_and_tables("offer redeemed")[0].replace({"offer redeemed": "E2"})
+    assert build(some, OFFERS)[1].notes["unknown_event"] == (some.event == "E2").sum()
     with pytest.raises(cx.InputError, match=r"its events are .*'E1'"):
         build(events, OFFERS)
 

@@ -1,6 +1,7 @@
 """One log of orders, receipts, views and redemptions, as an order table and a coupon table."""
 
 import re
+import unicodedata
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -8,6 +9,7 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from couponx.logs.fares import AMOUNTS
 from couponx.logs.joins import with_redemptions
 from couponx.logs.labels import paired_codes
 from couponx.logs.typed import Inference, LogTable, arrow, micros
@@ -26,7 +28,7 @@ from couponx.support.errors import InputError
 _OFFER = r"offer|coupon|voucher|promo|discount"
 # An event is of the first kind whose pattern fits its name.
 _KINDS = {
-    "other": r"cancel|refund|fail|expir|start|abandon",
+    "void": r"cancel|refund|fail|expir|start|abandon",
     "order": rf"^(?!.*({_OFFER}|view|open|click)).*(transaction|purchase|order|trip|ride|checkout)",
     "viewed": r"view|open|seen|click",
     "used": r"complet|redeem|redemption|use|appl",
@@ -66,14 +68,16 @@ class EventLog:
         table.require(ORDERS, "coupon_id")
         time, parsed = order_times(table, options)
         events = table.columns["event"].text()
-        names: dict[str, list[str]] = {kind: [] for kind in _KINDS}
+        names: dict[str, list[str]] = {kind: [] for kind in (*_KINDS, "other")}
         for name in sorted(pc.unique(events).drop_null().to_pylist()):
-            fits = (kind for kind, pattern in _KINDS.items() if re.search(pattern, name.lower()))
+            plain = unicodedata.normalize("NFKC", name).lower()
+            fits = (kind for kind, pattern in _KINDS.items() if re.search(pattern, plain))
             names[next(fits, "other")].append(name)
         if len(events) and not (names["order"] and names["received"]):
+            found = [name for its in names.values() for name in its]
             raise InputError(
                 f"{table.origin.label} looks like an event log, and its events are "
-                f"{listed([name for its in names.values() for name in its])}. Call those of "
+                f"{listed(found) if found else 'all empty'}. Call those of "
                 "orders 'transaction', and the others 'received', 'viewed' and 'redeemed'."
             )
         has_offer = flags(pc.is_valid(ids(table.columns["coupon_id"])))
@@ -119,13 +123,21 @@ class EventLog:
         if completes and "auto_apply" not in coupons.frame:
             coupons = coupons.assign(auto_apply=np.ones(len(coupons.frame), dtype=np.bool_))
             coupons = coupons.inferring(Inference("completions_are_automatic", listed(completes)))
+        other = np.ones(len(self.time), dtype=np.bool_)
+        other[np.concatenate([self.rows[k] for k in ("order", "received", "viewed", "used")])] = (
+            False
+        )
+        # With an offer or an amount, it may be an order or a receipt under another name.
+        amounts = [
+            self.table.columns[name].values for name in AMOUNTS if name in self.table.columns
+        ]
+        telling = np.logical_or.reduce([flags(pc.is_valid(values)) for values in (offer, *amounts)])
+        telling[self.rows["void"]] = False
         lost = {
             "redemption_without_order": used[order < 0],
             "view_without_coupon": viewed[coupon < 0],
-            "other_event": np.setdiff1d(
-                np.arange(len(self.time)),
-                np.concatenate([rows for kind, rows in self.rows.items() if kind != "other"]),
-            ),
+            "unknown_event": np.flatnonzero(other & telling),
+            "other_event": np.flatnonzero(other & ~telling),
         }
         rows = np.concatenate(list(lost.values()))
         unmatched = {

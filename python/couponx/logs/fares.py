@@ -1,8 +1,8 @@
 """The fare before the discount, from whichever amounts the order table has."""
 
 import re
-from collections.abc import Callable
 from contextlib import suppress
+from dataclasses import replace
 from functools import cache
 from typing import NamedTuple
 
@@ -17,10 +17,13 @@ from couponx.reading.schemas import ORDERS
 from couponx.support.arrays import Floats
 from couponx.support.errors import InputError
 
-AMOUNTS = ("fare", "subtotal", "total", "payment", "discount", "shipping", "tax")
+_CHARGES = ("shipping", "tax")
+# Columns of these names may hold codes or carriers, and then are not read.
+SIDE_AMOUNTS = ("discount", *_CHARGES)
+AMOUNTS = ("fare", "subtotal", "total", "payment", *SIDE_AMOUNTS)
 _GROSS_NAME = re.compile("(?i)fare|gross|original|line_items")
-# A few discounts may be recorded at their face value, above the fare.
-_ABOVE_THE_AMOUNT = 0.02
+# An amount that is 0 on more of the discounted orders than this is what was left to pay.
+_FREE_SHARE = 0.02
 
 
 class Fares(NamedTuple):
@@ -54,34 +57,51 @@ def read_fares(table: Table, options: LogOptions) -> Fares:
         raise missing_column(ORDERS, ["fare"], table.names, taken, table.origin.label)
     base = ranked[0]
     amounts["fare"] = fare = read(base)
-    inferred = []
-    if not certain and "discount" in amounts and _is_net(ranked, amounts["discount"], table, read):
-        # Rounding undoes the error of the sum, which could put a fare below a minimum spend.
-        amounts["fare"] = np.where(fare < 0, fare, np.round(fare + amounts["discount"], 9))
-        summed = f"{columns[base].name!r} + {columns['discount'].name!r}"
-        inferred.append(Inference("fare_from_net_amount", summed))
-    kept = table.without(*(name for name in AMOUNTS if name not in amounts))
-    kept.columns["fare"] = columns[base]
-    return Fares(amounts, kept, inferred)
+    inferred: list[Inference] = []
+    used: set[str] = set()
+    if not certain and "discount" in amounts:
+        charges: dict[str, Floats] = {}
+        for name in _CHARGES:
+            with suppress(InputError):
+                charges |= {name: np.nan_to_num(read(name))} if name in columns else {}
+        later = []
+        with suppress(InputError):
+            later = list(map(read, ranked[1:]))
+        net = _is_net(fare, amounts["discount"], later, list(charges.values()))
+        if net or (net is None and base in ("total", "payment")):
+            charges = charges if base == "total" else {}
+            # Rounding undoes the error of the sum, which could put a fare below a minimum spend.
+            gross = np.round(fare + amounts["discount"] - sum(charges.values()), 9)
+            amounts["fare"] = np.where(fare < 0, fare, gross)
+            terms = [f"{columns[base].name!r} + {columns['discount'].name!r}"]
+            terms += [repr(columns[name].name) for name in charges]
+            inferred.append(Inference("fare_from_net_amount", " - ".join(terms)))
+            used |= charges.keys()
+    kept = table.without(*(name for name in AMOUNTS if name not in {*used, *amounts}))
+    return Fares(amounts, replace(kept, columns=kept.columns | {"fare": columns[base]}), inferred)
 
 
 def _is_net(
-    ranked: list[str], discount: Floats, table: Table, read: Callable[[str], Floats]
-) -> bool:
-    """Whether the first of these amounts is after the discount. Some shops' subtotals are."""
+    amount: Floats, discount: Floats, later: list[Floats], charges: list[Floats]
+) -> bool | None:
+    """Whether an amount is after the discount, as some shops' subtotals are, if the rows show it.
+
+    `later` are amounts further down the bill, which may include any of the `charges`.
+    """
     discounted = discount > ROUNDING
-    base, discount = read(ranked[0])[discounted], discount[discounted]
-    gross = net = 0
-    with suppress(InputError):
-        charges = [np.zeros(len(base))]
-        for name in ("shipping", "tax"):
-            if name in table.columns and holds_amounts(table.columns[name]):
-                charges += [earlier + np.nan_to_num(read(name)[discounted]) for earlier in charges]
-        for later in ranked[1:]:
-            gaps = base + np.array(charges) - read(later)[discounted]
-            gross += int((np.abs(gaps - discount) <= ROUNDING).any(axis=0).sum())
-            net += int((np.abs(gaps) <= ROUNDING).any(axis=0).sum())
-    if gross != net:
-        return net > gross
-    above = ((base >= 0) & (discount > base + ROUNDING)).sum()
-    return ranked[0] in ("total", "payment") or bool(above > _ABOVE_THE_AMOUNT * len(base))
+    base, off = amount[discounted], discount[discounted]
+    billed = [base]
+    for charge in charges:
+        billed += [earlier + charge[discounted] for earlier in billed]
+    # A vote is for net if positive. Exact sums come first, and the usual markup where none fit.
+    exact = rough = 0
+    for total in later:
+        gaps = np.array(billed) - total[discounted]
+        exact += (np.abs(gaps) <= ROUNDING).any(axis=0).sum()
+        exact -= (np.abs(gaps - off) <= ROUNDING).any(axis=0).sum()
+        if (plain := ~discounted & (amount > 0) & (total > 0)).any():
+            markup = np.median(total[plain] / amount[plain])
+            rough += int(np.nansum(np.sign(total[discounted] / markup - (base - off / 2))))
+    if vote := exact or rough:
+        return bool(vote > 0)
+    return True if (base == 0).sum() > _FREE_SHARE * len(base) else None

@@ -3,24 +3,22 @@
 from collections import Counter
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, fields
-from typing import TYPE_CHECKING, NamedTuple
+from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
 import pyarrow as pa
 
-from couponx._core import replay as core
-from couponx.logs.labels import label_codes
+from couponx.logs.kinds import Kind, unused_kinds, use_by_kind
 from couponx.logs.money_check import count_payments, money_doubts
 from couponx.logs.profiles import Span
 from couponx.logs.report import Report
 from couponx.logs.screening import UNKNOWN, Screened
-from couponx.logs.sorted_logs import SortedLogs, offsets, repeats
+from couponx.logs.sorted_logs import SortedLogs, repeats
 from couponx.logs.stray_dates import count_days, usual_span
 from couponx.logs.typed import arrow
 from couponx.reading.names import listed
 from couponx.reading.zones import SECOND
-from couponx.support import limits
 from couponx.support.arrays import Flags, Ints
 
 if TYPE_CHECKING:
@@ -28,19 +26,10 @@ if TYPE_CHECKING:
 
 _MINUTES = 10
 _MANY = 10
-# Coupons that would have been used this often at the others' rate are not unused by chance.
-_EXPECTED_USES = 15
 _SLACK_DAYS = 14
-_MOST_KINDS = 10_000
+_MOST_IDS = 10_000
 
 Doubt = tuple[str, int, str]
-
-
-class Kind(NamedTuple):
-    """Coupons that probably share their rules. A campaign has no one value."""
-
-    name: str
-    value: float = np.inf
 
 
 @dataclass(frozen=True)
@@ -49,9 +38,7 @@ class Evidence:
 
     Attributes:
         unknown: The orders that name each id that no coupon has.
-        kinds: By campaign or terms, and by "offered", "used" and "used first": the coupons that an
-            order after the traveler's first could have used, those that one did, and those that
-            a first order did.
+        kinds: As `use_by_kind` gives them.
         starts: The personal coupons that start on each day.
         carried: Those of them that are still valid on the first day of the period.
     """
@@ -90,8 +77,8 @@ class Evidence:
         return cls(
             counts,
             count_payments(logs, plain, order[alone], coupon[alone]),
-            Counter({str(label): int(n) for label, n in unknown.head(_MOST_KINDS).items()}),
-            _use_by_kind(logs, replayed["offered_at"], order, coupon),
+            Counter({str(label): int(n) for label, n in unknown.head(_MOST_IDS).items()}),
+            use_by_kind(logs, replayed["offered_at"], order, coupon),
             count_days(coupons.start_day[personal]),
             count_days(coupons.start_day[personal & (coupons.last_day >= span.first_day)]),
         )
@@ -114,7 +101,7 @@ class Evidence:
             money_doubts(self.payments),
             self._of_spans(report, logged),
             self._of_rules(report),
-            self._of_kinds(),
+            unused_kinds(self.kinds),
         ):
             for note, count, detail in doubts:
                 notes = notes.noting(note, count, [{"": detail}])
@@ -181,28 +168,6 @@ class Evidence:
             share = f"{report.records - counts['passed']:,} of {report.records:,} records"
             yield "automatic_likely", report.records, f"{share} use a coupon"
 
-    def _of_kinds(self) -> Iterator[Doubt]:
-        kinds = {kind for kind, _ in self.kinds}
-        offered, used, first = (
-            {kind: self.kinds[kind, what] for kind in kinds}
-            for what in ("offered", "used", "used first")
-        )
-        taken = [kind for kind in kinds if used[kind]]
-        rate = sum(used.values()) / max(sum(offered[kind] for kind in taken), 1)
-        # The smallest coupons may lose to the others every time.
-        least = min((kind.value for kind in taken), default=0)
-        unused = [k for k in kinds if not used[k] and offered[k] * rate >= _EXPECTED_USES]
-        for note, found in (
-            ("first_order_likely", [k for k in unused if first[k]]),
-            (
-                "restriction_likely",
-                [k for k in unused if not first[k] and k.value >= least],
-            ),
-        ):
-            if found:
-                names = "; ".join(sorted(kind.name for kind in found)[:5])
-                yield note, sum(offered[kind] for kind in found), names
-
 
 def _repeated_rows(logs: SortedLogs, spent: Ints) -> dict[str, int]:
     coupons = logs.coupons
@@ -219,56 +184,6 @@ def _repeated_rows(logs: SortedLogs, spent: Ints) -> dict[str, int]:
         counts["copied"] = int(rows.duplicated(keep=False).sum()) - int(again.sum())
         counts["copies used"] = int(np.isin(spent, tied[again]).sum())
     return counts | {"ids": int(np.count_nonzero(np.bincount(coupons.code[personal])))}
-
-
-def _use_by_kind(
-    logs: SortedLogs, offered_at: Ints, order: Ints, coupon: Ints
-) -> Counter[tuple[Kind, str]]:
-    coupons = logs.coupons
-    first_order = offsets(logs.orders.traveler, len(logs.traveler_ids))
-    at_first = order == first_order[logs.orders.traveler[order]]
-    members = {
-        "offered": np.flatnonzero(offered_at > first_order[coupons.traveler]),
-        "used": coupon[~at_first & ~coupons.auto_apply[coupon]],
-        "used first": coupon[at_first],
-    }
-    codes, kinds = _kinds(logs)
-    return Counter(
-        {
-            (kind, what): int(count)
-            for what, rows in members.items()
-            for kind, count in zip(kinds, np.bincount(codes[rows]), strict=False)
-            if count
-        }
-    )
-
-
-def _kinds(logs: SortedLogs) -> tuple[Ints, list[Kind]]:
-    """Coupons are told apart by campaign, else by their terms and any id that many share."""
-    coupons, frame = logs.coupons, logs.logs.coupons.frame
-    if "campaign_id" in frame:
-        codes, labels = label_codes(
-            [arrow(frame["campaign_id"]).cast(pa.large_string()).fill_null("")]
-        )
-        return codes[coupons.position], [
-            Kind(f"campaign {n!r}") for n in labels[:_MOST_KINDS].to_pylist()
-        ]
-    value = np.fmin(coupons.face_value, limits.MAX_AMOUNT)
-    # Multiples that no two sets of terms share, short of a rare accident.
-    mixed = (np.minimum(value, 1e9) + np.pi * coupons.min_spend + np.e * coupons.percent).view(
-        np.int64
-    )
-    templates = len(logs.coupon_ids) * _MANY < len(value)
-    codes, firsts = core.number_codes(mixed ^ (coupons.code << 40) if templates else mixed)
-    kinds = []
-    for row in firsts[:_MOST_KINDS]:
-        worth, min_spend, percent = value[row], coupons.min_spend[row], coupons.percent[row]
-        cap = f" up to {worth:g}" if worth < limits.MAX_AMOUNT else ""
-        name = f"{worth:g} off" if percent == 100 and cap else f"{percent:g}% off{cap}"
-        name += f" {min_spend:g} or more" if min_spend else ""
-        name += f" as {logs.coupon_ids[coupons.code[row]].as_py()!r}" if templates else ""
-        kinds.append(Kind(name, float(worth)))
-    return codes, kinds
 
 
 def _date(day: int) -> str:

@@ -6,13 +6,15 @@ from itertools import combinations
 import pyarrow.compute as pc
 
 from couponx.logs.amounts import TERMS
-from couponx.logs.fares import AMOUNTS
+from couponx.logs.fares import AMOUNTS, SIDE_AMOUNTS
 from couponx.logs.typed import Inference
 from couponx.reading.currencies import differ, is_currency
 from couponx.reading.names import unit_in
 from couponx.reading.numbers import Spelling
 from couponx.reading.options import LogOptions
 from couponx.reading.reader import Table
+from couponx.reading.table import Column
+from couponx.support.errors import InputError
 
 _SUBUNITS = ("cents", "cent", "pence", "fen", "分")
 
@@ -23,7 +25,7 @@ def with_common_spelling(
     """Gives amounts that read both ways the mark that the others show, and compares currencies."""
     tables = [replace(table, columns=dict(table.columns)) for table in (orders, coupons)]
     amounts = [
-        (table, name, Spelling.of(table.columns[name]))
+        (table, name, _spelling(name, table.columns[name]))
         for table, names in zip(tables, (AMOUNTS, TERMS), strict=True)
         for name in names
         if name in table.columns
@@ -59,3 +61,12 @@ def with_common_spelling(
     if 0 < len(small) < len(names):
         inferred.append(Inference("mixed_units", f"only {', '.join(map(repr, small))} in cents"))
     return tables[0], tables[1], inferred
+
+
+def _spelling(name: str, column: Column) -> Spelling:
+    """Nothing is learnt from a column that may not hold amounts. Parsing names any fault."""
+    try:
+        spelling = Spelling.of(column)
+    except InputError:
+        return Spelling()
+    return Spelling(doubtful=spelling.doubtful) if name in SIDE_AMOUNTS else spelling

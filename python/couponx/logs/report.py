@@ -102,7 +102,7 @@ class Report:
         return tuple(
             f"{_shown(row)}: {_rule(name).meaning}."
             for name in self.notes
-            for row in self.examples.get(name, ())
+            for row in self.examples.get(name, ())[:2]
             if _rule(name).doubt
         )
 
@@ -119,7 +119,8 @@ class Report:
 
     def require_no_faults(self) -> None:
         """Stops at the first fault, as `strict=True` does."""
-        for name, count in self._faults().items():
+        certain = ((name, n) for name, n in self._faults().items() if not _rule(name).doubt)
+        for name, count in certain:
             raise InputError(
                 f"{self._first_example(name)}{name}: {_rule(name).meaning} ({count:,} in all). "
                 "Correct the logs, or turn strict off to have such rows counted in the report."

@@ -6,7 +6,8 @@ from typing import NamedTuple
 class Rule(NamedTuple):
     """A fault is warned about, and is an error with `strict`. The rest are ordinary.
 
-    A doubt is a fault that may bias the estimates, so a fit warns of it again.
+    A doubt is only a likely fault, so `strict` lets it pass. It may bias the estimates, so a fit
+    warns of it again.
     """
 
     meaning: str
@@ -68,7 +69,11 @@ RULES = {
     "stray_start": Rule("the coupon starts far before the others, and is held from then on"),
     "redemption_without_order": Rule("no order matches the redemption, so the coupon looks unused"),
     "view_without_coupon": Rule("the traveler had not received the coupon that was viewed"),
-    "unknown_status": Rule(
+    "unknown_event": Rule(
+        "the event has an offer or an amount but no known name, and is left out; call it "
+        "'transaction', 'received', 'viewed' or 'redeemed'"
+    ),
+    "unknown_status": _doubt(
         "the status is not a known word, and the order is kept; statuses= names those that count"
     ),
     "unread_rule": _doubt("a column that was not read looks like a rule"),

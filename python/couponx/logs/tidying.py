@@ -156,9 +156,10 @@ def _of_orders(logs: Logs, usual: Span, options: LogOptions) -> tuple[dict[str, 
         keys = [arrow(frame["traveler_id"]), pa.chunked_array([time])]
         own, of_void = paired_codes(keys, [key.filter(void) for key in keys])
         void = void | (no_fare & np.isin(own, of_void))
+    named = frame["order_id"].notna().to_numpy() if "order_id" in frame else False
     reasons = {
         "cancelled_order": void,
-        "line_item": (undated | guest) & no_fare & ("order_id" in frame),
+        "line_item": (undated | guest) & no_fare & named,
         "no_traveler": guest,
         "no_time": undated,
         "stray_date": early | late,
@@ -171,7 +172,7 @@ def _statuses(frame: pd.DataFrame, options: LogOptions) -> tuple[Flags, Flags]:
     if "status" in frame:
         status = arrow(frame["status"])
         distinct = pc.unique(status).drop_null()
-        words = pc.utf8_lower(distinct)
+        words = pc.utf8_lower(pc.utf8_normalize(distinct, "NFKC"))
         if options.statuses is None:
             is_void = matches(words, _VOID) & ~matches(words, "partial|not.?(cancel|refund)")
             strange = ~is_void & ~matches(words, _PLACED)

@@ -43,7 +43,8 @@ def read_orders(table: Table, options: LogOptions) -> LogTable:
         "fare": amounts.pop("fare"),
         "coupon_id": _ids_if_given(table, "coupon_id"),
     }
-    if "order_id" in columns and not columns["order_id"].is_empty:
+    # Orders that name no coupon are found by their ids.
+    if "order_id" in columns and not (columns["order_id"].is_empty and "coupon_id" in columns):
         frame["order_id"] = ArrowExtensionArray(ids(columns["order_id"]))
     frame |= amounts
     if "category" in columns:

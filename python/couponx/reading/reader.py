@@ -9,7 +9,7 @@ import pyarrow.compute as pc
 
 from couponx.reading.names import Wanted, listed, missing_column, positions_of
 from couponx.reading.options import LogOptions
-from couponx.reading.schemas import Schema
+from couponx.reading.schemas import INCIDENTAL, Schema
 from couponx.reading.sources import Source, raw_tables
 from couponx.reading.table import Column, Origin, RawTable, flags, is_text
 from couponx.support.arrays import Ints
@@ -130,6 +130,8 @@ def _idle_rows(columns: list[Column]) -> Ints:
 
 
 def joined(parts: list[Table], label: str) -> Table:
+    incidental = {n: c for part in parts for n, c in part.columns.items() if n in INCIDENTAL}
+    parts = [_with_blanks(part, incidental) for part in parts]
     first = parts[0]
     for part in parts:
         odd = (part.columns.keys() ^ first.columns.keys()) | (part.extras.keys() ^ first.extras)
@@ -157,6 +159,12 @@ def joined(parts: list[Table], label: str) -> Table:
 
     columns, extras = join([p.columns for p in parts]), join([p.extras for p in parts])
     return Table(origin, rows, first.names, columns, extras)
+
+
+def _with_blanks(table: Table, like: Mapping[str, Column]) -> Table:
+    blank = pa.chunked_array([pa.nulls(len(table.rows))])
+    lacking = {name: replace(column, values=blank) for name, column in like.items()}
+    return replace(table, columns=lacking | table.columns)
 
 
 def _concatenated(columns: list[Column]) -> pa.ChunkedArray:

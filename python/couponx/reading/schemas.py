@@ -98,8 +98,8 @@ COUPONS = Schema(
         "denomination | coupon_amt amount_off coupon.amount_off discount_value reward",
         "max_discount": "cap | maximum_discount max_discount_amount discount_cap",
         "start_time": "start start_date starts_at valid_from issued_at issue_time issue_date "
-        "issued created_at received_at effective_date | receive_time receive_date date_received "
-        "sent_at created date_created created_date",
+        "issued received_at effective_date | receive_time receive_date date_received sent_at "
+        "created_at created date_created created_date",
         "expire_time": "expiry expires expires_at expire_at expired_at expire_date expiry_date "
         "expiry_time expiration expiration_date expiration_time valid_to valid_until end "
         "end_time end_date ends_at | date_expires coupon_expiry_date redeem_by",
@@ -132,6 +132,9 @@ COUPONS = Schema(
     labels=("applies_to", "discount_type", "currency"),
     dispensable=("discount_type", "campaign_id", "used_order_id"),
 )
+# Columns that some files of a folder may lack, and which are then empty there.
+INCIDENTAL = {"item_id", "event", "hour", "day", "shipping", "tax", "currency", "category"}
+INCIDENTAL |= {"status", "cancelled", "campaign_id", "discount_type", "used_order_id"}
 CAMPAIGNS = replace(COUPONS, name="campaigns", required=(("campaign_id", "coupon_id"),))
 TRAVELERS = Schema(
     "travelers",

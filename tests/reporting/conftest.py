@@ -1,4 +1,7 @@
+from collections import defaultdict
+
 import pytest
+from matplotlib.figure import Figure
 
 import couponx as cx
 from tests.cases import model_for
@@ -24,3 +27,13 @@ def files(logs, tmp_path_factory):
     folder = tmp_path_factory.mktemp("logs")
     logs.save(folder)
     return [str(folder / "orders.csv"), str(folder / "coupons.csv")]
+
+
+@pytest.fixture
+def quick_pictures(monkeypatch):
+    """Drawing takes most of the time, and other tests cover it."""
+    blank = Figure().add_subplot().figure
+    monkeypatch.setattr(
+        "couponx.reporting.attention._pictures", lambda *_: defaultdict(lambda: blank)
+    )
+    monkeypatch.setattr("couponx.support.figure.as_png", lambda figure: b"")

@@ -1,12 +1,10 @@
 import re
 import shutil
 import sys
-from collections import defaultdict
 from dataclasses import replace
 from html.parser import HTMLParser
 
 import pytest
-from matplotlib.figure import Figure
 
 import couponx as cx
 from couponx import reporting
@@ -37,14 +35,6 @@ def path(tmp_path):
     return tmp_path / "report.html"
 
 
-@pytest.fixture
-def quick_pictures(monkeypatch):
-    """Drawing takes most of the time, and other tests cover it."""
-    blank = Figure().add_subplot().figure
-    monkeypatch.setattr("couponx.reporting.page._pictures", lambda *_: defaultdict(lambda: blank))
-    monkeypatch.setattr("couponx.support.figure.as_png", lambda figure: b"")
-
-
 def test_the_page_stands_alone_and_gives_the_findings(path, choices, fit):
     reporting.write_report(path, choices, fit)
     page, found = Page(path), findings_of(choices, fit)
@@ -56,6 +46,9 @@ def test_the_page_stands_alone_and_gives_the_findings(path, choices, fit):
     assert f"they don't {found.overlooked.value:,.0f}" in page.text
     assert f"{choices.report.left_out['no_eligible_coupon']:,} Left out" in page.text
     assert "with care" not in page.text
+    spent = fit.model.predict(choices).query("chosen and option > 0")["discount"].sum()
+    assert f"What they cost {spent:,.0f}" in page.text
+    assert "Trips they added Not known" in page.text
 
 
 @pytest.mark.usefixtures("quick_pictures")
@@ -105,16 +98,16 @@ class TestContent:
         saved, again = str(tmp_path / "fit.json"), tmp_path / "again.html"
         options = ["--extra", "--covariate", "days_left"]
         assert main(["fit", *files, *options, "--out", saved]) == 0
-        assert main(["report", *files, *options, "--out", str(path)]) == 0
-        assert main(["report", *files, "--fit", saved, "--out", str(again)]) == 0
+        assert main(["report", *files, *options, "--no-market", "--out", str(path)]) == 0
+        assert main(["report", *files, "--fit", saved, "--no-market", "--out", str(again)]) == 0
         assert "aware_days_left" in Page(path).text
         assert Page(again).text == Page(path).text
 
     def test_the_command_calls_only_marked_logs_synthetic(self, path, files, tmp_path):
-        assert main(["report", *files, "--out", str(path)]) == 0
+        assert main(["report", *files, "--no-market", "--out", str(path)]) == 0
         assert "Coupon report (synthetic logs)" in Page(path).text
         unmarked = [shutil.copy(file, tmp_path) for file in files]
-        assert main(["report", *unmarked, "--out", str(path)]) == 0
+        assert main(["report", *unmarked, "--no-market", "--out", str(path)]) == 0
         assert "synthetic" not in Page(path).text
 
 
@@ -123,6 +116,10 @@ def test_the_command_refuses_what_it_would_ignore(files, choices, tmp_path, caps
     for options, message in (
         (["--fit", saved, "--extra"], "--extra has no effect with --fit"),
         (["--fit", saved], "holds choices, not a fit"),
+        (["--market", saved], "holds choices, not a market"),
+        (["--no-market", "--classes", "2"], "--classes has no effect with --no-market"),
+        (["--budget", "5"], "--budget has no effect without --offers"),
+        (["--offers", "offers.csv"], "--offers needs a budget"),
     ):
         assert main(["report", *files, *options]) == 2
         assert message in capsys.readouterr().err
@@ -139,6 +136,10 @@ def test_bad_arguments_write_nothing(path, choices, fit):
         reporting.write_report(path, choices, fit.model)
     with pytest.raises(cx.InputError, match="sensitivity is nan"):
         reporting.write_report(path, choices, fit, sensitivity=float("nan"))
+    with pytest.raises(cx.InputError, match="market is of type Fit"):
+        reporting.write_report(path, choices, fit, market=fit)
+    with pytest.raises(cx.InputError, match="nothing to report"):
+        reporting.write_report(path, choices, None)
     needs_city = cx.Model(cx.Spec(covariates=["city"]), {**fit.params, "aware_city": 1})
     with pytest.raises(cx.InputError, match="'city' is not in these choices"):
         reporting.write_report(path, choices, replace(fit, model=needs_city))

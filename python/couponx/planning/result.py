@@ -158,7 +158,7 @@ class Plan:
         )
         blocks = [
             self._totals(),
-            self._by_offer(),
+            aligned(offer_cells(self)),
             [self._quality(), *self._comparison(), *self._outlasting()],
         ]
         shown_blocks = blocks if self.assignment.notna().any() else []
@@ -176,19 +176,6 @@ class Plan:
         cells += [[name, *map(shown, numbers)] for name, numbers in rows.items()]
         known = not all(math.isnan(numbers[1]) for numbers in rows.values())
         return aligned(cells if known else [row[:2] for row in cells])
-
-    def _by_offer(self) -> list[str]:
-        frame = self.to_frame().dropna(subset="offer").assign(travelers=1)
-        sums = frame.groupby("offer", sort=False)[["travelers", "extra_trips", "cost"]].sum()
-        sums = sums.sort_values("cost", ascending=False, kind="stable")
-        rows: list[tuple[Any, ...]] = [
-            (str(name), *row) for name, *row in sums.iloc[:_OFFERS_SHOWN].itertuples()
-        ]
-        if len(rest := sums.iloc[_OFFERS_SHOWN:]):
-            rows.append((counted(len(rest), "other offer"), *rest.sum()))
-        cells = [[name, f"{n:,.0f}", shown(trips), shown(cost)] for name, n, trips, cost in rows]
-        none = ["no offer", f"{len(self.assignment) - len(frame):,}", "", ""]
-        return aligned([["offer", "travelers", "extra trips", "cost"], *cells, none])
 
     def _quality(self) -> str:
         text = f"It is within {self.gap:.3%} of the linear-programming bound."
@@ -210,6 +197,21 @@ class Plan:
         if all(group.days_left < self.days for group in given):
             return []
         return [f"Some coupons outlast the {counted(self.days, 'day')}; later use is not counted."]
+
+
+def offer_cells(plan: Plan) -> list[list[str]]:
+    """A header, and the travelers, extra trips and cost of each offer."""
+    frame = plan.to_frame().dropna(subset="offer").assign(travelers=1)
+    sums = frame.groupby("offer", sort=False)[["travelers", "extra_trips", "cost"]].sum()
+    sums = sums.sort_values("cost", ascending=False, kind="stable")
+    rows: list[tuple[Any, ...]] = [
+        (str(name), *row) for name, *row in sums.iloc[:_OFFERS_SHOWN].itertuples()
+    ]
+    if len(rest := sums.iloc[_OFFERS_SHOWN:]):
+        rows.append((counted(len(rest), "other offer"), *rest.sum()))
+    cells = [[name, f"{n:,.0f}", shown(trips), shown(cost)] for name, n, trips, cost in rows]
+    none = ["no offer", f"{len(plan.assignment) - len(frame):,}", "", ""]
+    return [["offer", "travelers", "extra trips", "cost"], *cells, none]
 
 
 def with_baseline(

@@ -60,11 +60,12 @@ def test_the_page_opens_with_the_markets_answers_and_names_their_basis(tmp_path)
         "From the model alone",
         "What to do next",
         "Check it with a trial",
-        MARKUP,
+        "By offer",
         "Classes of traveler",
     ]
     places = [text.index(words) for words in expected]
     assert places == sorted(places)
+    assert MARKUP in text[places[-2] : places[-1]]
 
 
 def test_a_trial_alone_gives_the_totals_of_its_offers(tmp_path):
@@ -118,6 +119,7 @@ def report(folder, orders, coupons, options):
     return Page(folder / "report.html").text
 
 
+@pytest.mark.filterwarnings("ignore:.*though an automatic one applied")
 def test_the_command_gives_every_part_even_if_coupons_are_automatic(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     orders, coupons, arms = logs()

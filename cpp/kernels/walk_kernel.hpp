@@ -30,7 +30,8 @@ class WalkKernel {
   using Kept = Column GroupLanes::*;
 
   // Places in a day's part of the stream.
-  enum Draw : std::uint32_t { kTravels = 1, kOpens, kChooses, kOthers, kGap = (1U << 20U) + 1 };
+  enum Draw : std::uint8_t { kTravels = 1, kOpens, kChooses, kOthers };
+  static constexpr std::uint64_t kGap = (1U << 20U) + 1;
   static constexpr double kLowest = std::numeric_limits<double>::lowest();
 
   // NOLINTNEXTLINE(*-member-init): each stage fills the columns that the next one reads.

@@ -49,8 +49,9 @@ void Stock::assign(WalletView wallet, Index days) {
 
 double Stock::expiring_uses() const {
   double uses = 0;
-  for (Index g = 0; g < size(); ++g)
-    uses += expires(g) ? static_cast<double>(groups_[g].copies()) : 0;
+  for (Index g = 0; g < size(); ++g) {
+    if (expires(g)) uses += static_cast<double>(groups_[g].copies());
+  }
   return uses;
 }
 

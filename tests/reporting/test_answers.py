@@ -97,6 +97,13 @@ def test_a_trial_of_nothing_claims_no_price(tmp_path):
         assert words in text
 
 
+def test_no_share_is_claimed_where_more_trips_were_added_than_discounted(tmp_path):
+    overall = trial().overall.copy()
+    overall["redemptions"] = overall["extra_trips"] / 2
+    text = text_of(tmp_path / "page", trial=replace(trial(), overall=overall))
+    assert "needed no coupon Not known The offers added more trips" in text
+
+
 def test_money_is_moved_only_between_offers_that_clearly_differ():
     offers = pd.DataFrame({"cost": 100.0, "extra_trips_low": [8, 3, -1]}, ["a", "b", "c"])
     assert cheapest_and_dearest(offers.assign(extra_trips_high=[12, 7, 20])) == ("a", "b")

@@ -42,7 +42,7 @@ class History:
         counts = self.whole.screened.is_trip & (day >= 0) & (day < days) & (traveler >= 0)
         used = counts[spent.order]
 
-        def redeemed(key: Ints, size: int) -> list[Floats]:
+        def redeemed(key: Ints, size: int) -> list[np.ndarray]:
             return [np.bincount(key[used], by, size) * 1.0 for by in (None, spent.amount[used])]
 
         def table(key: Ints, size: int) -> Floats:

@@ -52,7 +52,9 @@ def plot_by_offer(table: pd.DataFrame, measure: str, ax: "Axes | None") -> "Figu
 
 def _draw_lines(ax: "Axes", table: pd.DataFrame, measure: str) -> None:
     for suffix, style in _STYLES.items():
-        lone = {"marker": "_", "markersize": 14} if len(table) == 1 and suffix else {}
+        lone: dict[str, Any] = (
+            {"marker": "_", "markersize": 14} if len(table) == 1 and suffix else {}
+        )
         ax.plot(table.index, table[measure + suffix], **style | lone)
     ax.update_datalim([(table.index[0], 0)])
     ax.autoscale_view()

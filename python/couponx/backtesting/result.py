@@ -99,7 +99,7 @@ class Backtest(formats.Exportable):
         return pictures.plot_by_offer(self.by_offer.head(_OFFERS_SHOWN), measure, ax)
 
     def __repr__(self) -> str:
-        first, last = self.by_day.index[[0, -1]].strftime("%Y-%m-%d")
+        first, last = (date.date() for date in self.by_day.index[[0, -1]])
         title = f"Backtest of {counted(len(self.by_traveler), 'traveler')} from {first} to {last}"
         offers = self.by_offer.head(_OFFERS_SHOWN)
         tables = [

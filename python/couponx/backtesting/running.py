@@ -154,8 +154,7 @@ def _warnings(result: Backtest, logs: Logs) -> Iterator[str]:
         if abs(forecast - actual) > max(_FAR_OFF * actual, chance):
             yield (
                 f"The forecast of {name} is {forecast:,.0f} against {actual:,.0f}, which is more "
-                "than chance. The tables by day and by offer may show an event that could not be "
-                "foreseen, or an offer whose rules the model misses."
+                "than chance. Look by day and by offer for an event or a rule that it missed."
             )
     if totals["forecast_rmse"]["trips"] > totals["previous_rmse"]["trips"]:
         yield "Each traveler's trips are forecast worse than by repeating the period before."

@@ -153,11 +153,13 @@ def _market_and_backtest(
             reasons[key] = f"{lead}: {error}"
             return None
 
-    logs = args.orders, args.coupons, args.travelers
+    orders, coupons, travelers = args.orders, args.coupons, args.travelers
     options = {"spec": saved.spec if saved else spec, **_reading(args)}
     trial = {"trial": args.arms, "trial_days": args.trial_days, "control": args.control}
     market = saved or attempt(
-        lambda: couponx.fit_market(*logs, classes=args.classes, **trial, **options),
+        lambda: couponx.fit_market(
+            orders, coupons, travelers, classes=args.classes, **trial, **options
+        ),
         needed
         or any(x is not None for x in (args.offers, args.classes, args.by, args.backtest_days)),
         "why_not",
@@ -167,7 +169,9 @@ def _market_and_backtest(
         return market, None
     days, classes = args.backtest_days or _DAYS, args.classes or len(market.classes)
     return market, attempt(
-        lambda: backtest(*logs, days=days, by=args.by, classes=classes, **options),
+        lambda: backtest(
+            orders, coupons, travelers, days=days, by=args.by, classes=classes, **options
+        ),
         args.backtest_days is not None,
         "why_no_backtest",
         "There is no backtest",

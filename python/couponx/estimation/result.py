@@ -17,7 +17,7 @@ from couponx.estimation.likelihood_ratio import LikelihoodRatio, free_count, lik
 from couponx.support import checks, formats
 from couponx.support.files import PathLike
 from couponx.support.printing import summary, warning_lines
-from couponx.support.shares import check_level as check_level
+from couponx.support.shares import check_level
 
 _ERRORS = {"cluster": "clustered by traveler", "robust": "robust", "hessian": "from the Hessian"}
 

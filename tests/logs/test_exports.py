@@ -1,7 +1,6 @@
 """Exports whose columns or rows mean something else than they seem to, on synthetic logs."""
 
 import io
-from functools import partial
 
 import numpy as np
 import pandas as pd
@@ -28,8 +27,12 @@ EXTRA = {"order_id": 10**6, "traveler_id": 3, "end_time": pd.Timestamp("2024-02-
 EXTRA |= {"fare": 20.0}
 
 
+def lines(tables):
+    return pd.concat([table.dropna(axis=1, how="all") for table in tables], ignore_index=True)
+
+
 def plus(table, *rows):
-    return pd.concat([table, pd.DataFrame(rows)], ignore_index=True)
+    return lines([table, pd.DataFrame(rows)])
 
 
 def as_text(table, **settings):
@@ -281,11 +284,14 @@ def test_only_some_files_of_a_folder_have_a_status(tmp_path):
     assert_same_records(build(tmp_path, COUPONS, strict=True), CLEAN)
 
 
+def test_parts_show_the_same_examples_of_what_is_set_aside():
+    orders = ORDERS.assign(status=np.where(ORDERS.index % 20, "paid", "void"))
+    orders = orders.assign(traveler_id=orders.traveler_id.where(orders.index % 50 != 1))
+    assert build_in_parts(orders, COUPONS)[1] == build(orders, COUPONS)[1]
+
+
 def test_a_status_that_is_not_known_is_a_doubt():
     assert build(ORDERS.assign(status=4), COUPONS)[1].notes == {"unknown_status": len(ORDERS)}
-
-
-lines = partial(pd.concat, ignore_index=True)
 
 
 @pytest.mark.parametrize(
@@ -365,7 +371,7 @@ def test_ids_cut_to_15_digits(step, rounded, kind):
 def test_an_unread_column_that_looks_like_a_rule(role, name):
     tables = {"orders": ORDERS, "coupons": COUPONS}
     tables[role] = tables[role].assign(**{name: 1})
-    assert f"{name!r}: " in doubts(**tables)
+    assert f"{name!r} may be " in doubts(**tables)
     assert doubts(**tables, columns={name: None}) == ""
 
 

@@ -65,7 +65,7 @@ def events_and_tables(redeemed):
         redeemed: orders.dropna().set_axis(["traveler_id", "time", "_", "offer"], axis=1),
         "offer received": coupons.rename(columns={"start_time": "time"}),
         "offer viewed": coupons.dropna().rename(columns={"viewed_time": "time"}),
-        "app opened": orders[:3].rename(columns={"end_time": "time"}).drop(columns="fare"),
+        "app opened": orders[["traveler_id"]][:3].assign(time=orders.end_time),
     }
     events = pd.concat(rows.assign(event=kind) for kind, rows in kinds.items())
     events = events[["traveler_id", "event", "time", "offer", "fare"]].sample(

@@ -1,5 +1,6 @@
 """Counting what became of each order, with example rows."""
 
+import re
 from collections.abc import Sequence
 from dataclasses import replace
 from itertools import groupby
@@ -106,7 +107,7 @@ def reading_notes(logs: Logs) -> Report:
         report = report.noting("unread_column", len(passed), [place | {"named": listed(passed)}])
         for note, inferred in groupby(sorted(table.inferred), key=attrgetter("note")):
             details = [inference.detail for inference in inferred]
-            report = report.noting(note, len(details), [place | {"": " | ".join(details)}])
+            report = report.noting(note, len(details), [place | {"": "; ".join(details)}])
     return report
 
 
@@ -116,6 +117,12 @@ def merged_by_traveler(reports: Sequence[Report]) -> Report:
     examples = {}
     for name in merged.examples if len(reports) > 1 else ():
         rows = [row for report in reports for row in report.examples.get(name, ())]
+        rows.sort(key=lambda row: "" if "traveler_id" in row else _sortable(row.get("place", "")))
         travelers = pa.array([row.get("traveler_id", "") for row in rows], pa.large_string())
         examples[name] = tuple(rows[position] for position in label_order(travelers))
     return replace(merged, examples=examples) if examples else merged
+
+
+def _sortable(place: str) -> str:
+    """Puts row 9 before row 10."""
+    return re.sub(r"\d+$", lambda number: number[0].zfill(20), place)

@@ -2,9 +2,12 @@
 
 from typing import Any
 
+import pyarrow as pa
+
 from couponx.logs.covariates import PREFIX
+from couponx.logs.labels import label_order
 from couponx.logs.report import MAX_EXAMPLES
-from couponx.logs.typed import LABEL, LogTable, micros
+from couponx.logs.typed import LABEL, LogTable, arrow, micros
 from couponx.reading.zones import as_datetimes
 from couponx.support.arrays import Ints
 
@@ -20,3 +23,11 @@ def examples_of(table: LogTable, positions: Ints, zone: str | None) -> list[dict
         is_time = rows[name].dtype.kind == "M"
         shown[name] = list(as_datetimes(micros(rows[name]), zone) if is_time else rows[name])
     return [dict(zip(shown, values, strict=True)) for values in zip(*shown.values(), strict=True)]
+
+
+def first_travelers(table: LogTable, positions: Ints) -> Ints:
+    """These rows in the order of their travelers, so that any split shows the same examples."""
+    if len(positions) < 2:
+        return positions
+    travelers = arrow(table.frame["traveler_id"]).take(positions)
+    return positions[label_order(travelers.cast(pa.large_string()).fill_null(""))]

@@ -76,7 +76,10 @@ RULES = {
     "unknown_status": _doubt(
         "the status is not a known word, and the order is kept; statuses= names those that count"
     ),
-    "unread_rule": _doubt("a column that was not read looks like a rule"),
+    "unread_rule": _doubt(
+        "such a column was not read; read it as in columns={'min_spend': NAME}, or ignore it with "
+        "columns={NAME: None}"
+    ),
     "unknown_discount_type": _doubt(
         "these types of discount are not known, and were read as amounts; write 'percent' or "
         "'fixed', or pass columns={'discount_type': None}"

@@ -9,7 +9,7 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from couponx.logs.examples import examples_of
+from couponx.logs.examples import examples_of, first_travelers
 from couponx.logs.labels import paired_codes
 from couponx.logs.letter_case import travelers_differ_by_case, with_travelers_recased
 from couponx.logs.profiles import Span
@@ -83,7 +83,7 @@ def tidy(census: Census, options: LogOptions, logs: Logs) -> tuple[Logs, Report]
     kept = np.ones(len(unknown), dtype=np.bool_)
     for reason, applies in reasons.items():
         if len(rows := np.flatnonzero(applies & kept)):
-            examples = examples_of(logs.orders, rows, logs.zone)
+            examples = examples_of(logs.orders, first_travelers(logs.orders, rows), logs.zone)
             left = Report(len(rows), len(rows)).leaving_out(reason, len(rows), examples)
             report, kept = Report.merge([report, left]), kept & ~applies
     report = _noting(report, "unknown_status", logs.orders, unknown & kept, logs)
@@ -187,7 +187,9 @@ def _statuses(frame: pd.DataFrame, options: LogOptions) -> tuple[Flags, Flags]:
 
 def _noting(report: Report, note: str, table: LogTable, marked: Flags, logs: Logs) -> Report:
     rows = np.flatnonzero(marked)
-    return report.noting(note, len(rows), examples_of(table, rows, logs.zone))
+    return report.noting(
+        note, len(rows), examples_of(table, first_travelers(table, rows), logs.zone)
+    )
 
 
 def _keeping(table: LogTable, kept: Flags) -> LogTable:

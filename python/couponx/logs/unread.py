@@ -55,9 +55,6 @@ def unread_rules(table: LogTable, schema: Schema, options: LogOptions) -> list[I
             or positions_of(declined, [name])
         ):
             continue
-        remedy = (
-            f"read it with columns={{{ours!r}: {name!r}}}" if ours else "couponx lacks that rule"
-        )
-        detail = f"{name!r}: {remedy}; ignore it with columns={{{name!r}: None}}"
+        detail = f"{name!r} may be {ours or 'a rule that couponx lacks'}"
         doubts.append(Inference("unread_rule", detail))
     return doubts

@@ -128,11 +128,10 @@ def missing_column(
     other = looks_like(names)
     swapped = other is not None and schema in (ORDERS, COUPONS) and other is not schema
     shown = group[:2] if group[0] == "end_time" else group[:1]
+    remedy = f"Name it with {how_to_map(group[0], closest if close else 'NAME')}."
+    remedy = SWAPPED if swapped else f"Did you mean {closest!r}? " * close + remedy
     return InputError(
-        f"{label} has no {' or '.join(shown)} column; found {listed(names)}. "
-        + (f"Did you mean {closest!r}? " if close and not swapped else "")
-        + f"Name it with {how_to_map(group[0], closest if close else 'NAME')}."
-        + (f" {SWAPPED}" if swapped else "")
+        f"{label} has no {' or '.join(shown)} column; found {listed(names)}. {remedy}"
     )
 
 

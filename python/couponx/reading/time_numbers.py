@@ -14,7 +14,7 @@ _FIRST_UNIX = 10**8
 _LAST_UNIX = 2**32
 _REMEDY = (
     "give times in one form: ISO dates, 20170401, Unix seconds or milliseconds, or "
-    "spreadsheet serials"
+    "spreadsheet serials. For hours since the log began, pass columns={'hour': NAME}"
 )
 
 

@@ -15,19 +15,28 @@ theme:
 nav:
   - Home: index.md
   - tutorial.md
-  - Topics:
+  - Your data:
       - logs.md
+      - coupon-rules.md
+      - exports.md
+  - Campaigns:
+      - market.md
+      - backtests.md
+      - trials.md
+      - reports.md
+  - Coupon choice:
       - model.md
       - value.md
       - fitting.md
       - attention.md
       - large-wallets.md
+  - Topics:
       - simulation.md
       - reminders.md
       - campaigns.md
-      - reports.md
       - clusters.md
   - Background:
+      - market-method.md
       - paper.md
       - performance.md
       - development.md

@@ -45,7 +45,10 @@ def coupon_terms(table: Table, options: LogOptions) -> tuple[dict[str, Floats], 
     def term(name: str, high: float = limits.MAX_AMOUNT) -> Floats:
         if name not in columns:
             return np.full(len(table.rows), np.nan)
-        values = numbers(columns[name], options.decimal, percent=name == "percent") + 0.0
+        values = numbers(columns[name], options.decimal, percent=name == "percent")
+        if values.min(initial=1) >= limits.MIN_AMOUNT and values.max(initial=1) <= high:
+            return values
+        values = values + 0.0
         if name == "face_value" and (values < 0).any() and not (values > 0).any():
             inferred.append(Inference("negative_face_values", repr(columns[name].name)))
             values = np.abs(values)
@@ -61,7 +64,15 @@ def coupon_terms(table: Table, options: LogOptions) -> tuple[dict[str, Floats], 
         signed = matches(value.values, "%")
         bare = pc.replace_substring_regex(value.values, r"\s*%", "")
         columns = columns | {"face_value": replace(value, values=bare)}
-    face, percent = term("face_value"), np.nan_to_num(term("percent", 100))
+    face = term("face_value")
+    min_spend = np.fmax(term("min_spend"), 0.0)
+    if not signed.any() and columns.keys().isdisjoint(("percent", "discount_type", "max_discount")):
+        return {
+            "face_value": face,
+            "min_spend": min_spend,
+            "percent": np.where(np.isnan(face), np.nan, 100.0),
+        }, inferred
+    percent = np.fmax(term("percent", 100), 0.0)
     if "percent" in columns:
         _require_percentages(columns["percent"], percent)
     is_rate, is_shipping, unknown = _discount_types(table)
@@ -78,7 +89,7 @@ def coupon_terms(table: Table, options: LogOptions) -> tuple[dict[str, Floats], 
         face = np.where(np.isnan(face) | (by_rate & (cap > 0)), cap, face)
     face = np.where(is_shipping, 0, np.where(by_rate & (face == 0), np.nan, face))
     percent = np.where(by_rate, percent, np.where(np.isnan(face), np.nan, 100.0))
-    terms = {"face_value": face, "min_spend": np.nan_to_num(term("min_spend")), "percent": percent}
+    terms = {"face_value": face, "min_spend": min_spend, "percent": percent}
     return terms, inferred
 
 

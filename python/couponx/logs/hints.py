@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 import pyarrow as pa
 
+from couponx._core import replay as core
 from couponx.logs.kinds import Kind, unused_kinds, use_by_kind
 from couponx.logs.money_check import count_payments, money_doubts
 from couponx.logs.profiles import Span
@@ -19,7 +20,7 @@ from couponx.logs.stray_dates import count_days, usual_span
 from couponx.logs.typed import arrow
 from couponx.reading.names import listed
 from couponx.reading.zones import SECOND
-from couponx.support.arrays import Flags, Ints
+from couponx.support.arrays import Ints
 
 if TYPE_CHECKING:
     from couponx._core.replay import Replayed
@@ -172,18 +173,22 @@ class Evidence:
 def _repeated_rows(logs: SortedLogs, spent: Ints) -> dict[str, int]:
     coupons = logs.coupons
     personal = ~coupons.public
-    counts = {"coupons": int(personal.sum())}
-    copy: Flags = repeats(coupons.traveler, coupons.start) & personal
-    if len(tied := np.flatnonzero(copy | np.roll(copy, -1))):
-        # Equal rows need not be neighbours, since ids play no part in the order.
-        keys = {n: getattr(coupons, n)[tied] for n in ("traveler", "code", "start", "expiry")}
-        repeated_id = np.bincount(coupons.code)[keys["code"]] > 1
-        tied, rows = tied[repeated_id], pd.DataFrame(keys)[repeated_id]
-        again = rows.duplicated().to_numpy()
-        counts["copies"] = int((again & personal[tied]).sum())
-        counts["copied"] = int(rows.duplicated(keep=False).sum()) - int(again.sum())
-        counts["copies used"] = int(np.isin(spent, tied[again]).sum())
-    return counts | {"ids": int(np.count_nonzero(np.bincount(coupons.code[personal])))}
+    rows_of_id = np.bincount(coupons.code[personal] if coupons.public.any() else coupons.code)
+    counts = {"coupons": int(rows_of_id.sum()), "ids": int(np.count_nonzero(rows_of_id))}
+    if counts["ids"] == counts["coupons"]:
+        return counts
+    # Equal rows need not be neighbours, since ids play no part in the order.
+    alike = repeats(coupons.traveler, coupons.start, coupons.expiry)
+    tied = np.flatnonzero((alike | np.roll(alike, -1)) & personal)
+    run = np.cumsum(~alike[tied])
+    same, firsts = core.number_codes(run * len(logs.coupon_ids) + coupons.code[tied])
+    is_copy = np.zeros(len(alike), dtype=np.bool_)
+    is_copy[np.delete(tied, firsts)] = True
+    return counts | {
+        "copies": len(tied) - len(firsts),
+        "copied": int((np.bincount(same) > 1).sum()),
+        "copies used": int(is_copy[spent].sum()),
+    }
 
 
 def _date(day: int) -> str:

@@ -65,24 +65,12 @@ def test_earlier_days_narrow_the_error(figure):
 
 
 def test_starbucks_offers(public_logs, figure):
-    events = pd.read_csv(public_logs / "starbucks" / "events.csv.gz")
-    offers = pd.read_csv(public_logs / "starbucks" / "offers.csv")
-    events["time"] = START + pd.to_timedelta(events["hour"], unit="h")
-    orders = events.loc[events["event"] == "transaction", ["customer", "time", "amount"]]
-    sent = events[events["event"] == "offer received"].merge(offers)
-    coupons = pd.DataFrame(
-        {
-            "coupon_id": sent["offer"],
-            "traveler_id": sent["customer"],
-            "face_value": sent["reward"],
-            "start_time": sent["time"],
-            "expire_time": sent["time"] + pd.to_timedelta(sent["valid_days"], unit="D"),
-        }
-    )
-    first = sent[sent["hour"] == 0].set_index("customer")["offer"]
+    logs = [public_logs / "starbucks" / name for name in ("events.csv.gz", "offers.csv")]
+    events = pd.read_csv(logs[0])
+    first = events.query("event == 'offer received' and hour == 0").set_index("customer")["offer"]
     arm = first.reindex(events["customer"].unique(), fill_value="control").rename("arm")
-    arms = arm.reset_index().assign(start_time=START)
-    found = analyze_trial(orders.assign(coupon_id=None), coupons, arms, days=7).to_frame()
+    arms = arm.reset_index().assign(start_time="1970-01-01")
+    found = analyze_trial(*logs, arms, days=7).to_frame()
     gap = (found["extra_trips"] - pd.Series(STARBUCKS)).abs().max(skipna=False)
     figure("Starbucks: largest gap from the plain differences", gap, " orders", at_most=0.0051)
     figure("Starbucks: largest error", found["extra_trips_error"].max(), " orders", at_most=0.1)

@@ -126,9 +126,11 @@ def test_a_ridge():
     "spec", [cx.Spec(), cx.Spec(unaware=False), cx.Spec(clip=True, extra=True)], ids=repr
 )
 @pytest.mark.parametrize(("chance", "words"), [(0, "Nobody redeems"), (1, "Everybody redeems")])
+@pytest.mark.filterwarnings("ignore:.*automatic_likely")
 def test_all_or_nothing_is_explained(spec, chance, words):
     fit = cx.fit(single_coupons(lambda *_: chance, count=300), spec)
     assert fit.warnings[0].startswith(words)
+    assert any("auto_apply" in text for text in fit.warnings) == (chance == 1)
     assert not fit.converged
     assert not np.isfinite(fit.std_errors).any()
 

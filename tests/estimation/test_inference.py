@@ -202,7 +202,7 @@ def test_bootstrap_agrees_with_clustered_errors_and_is_seeded():
         ({"weights": [1, 2]}, r"shape \(2,\)"),
         ({"weights": "rebalance"}, "single_coupon=True"),
         ({"weights": "size"}, "weights is 'size'"),
-        ({"weights": pd.Series([1.0], index=[-5])}, "lacks order"),
+        ({"weights": pd.Series([1.0], pd.Index([-5], name="order_id"))}, "lacks order"),
         ({"weight_type": "sampling"}, "no weights"),
         ({"fixed": {"face_weight": 0}}, "'face_weight', which is not"),
         ({"start": {"precision": np.inf}}, "precision is inf"),

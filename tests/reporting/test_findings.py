@@ -44,7 +44,7 @@ def one_traveler(order_days, expiry_days, used=(), fare=50.0, last_day=60, **rul
             "expire_time": START + pd.to_timedelta(expiries, unit="D") + pd.Timedelta(hours=1),
         }
     )
-    return cx.prepare(orders, coupons.assign(**rules))
+    return cx.prepare(orders, coupons.assign(**rules), period=("2024-01-01", "2030-01-01"))
 
 
 @pytest.mark.parametrize(

@@ -149,8 +149,8 @@ def _result(
     at_bound = [name for name in problem.fixed if name not in asked.fixed]
     errors = dict(zip(parameters.names, uncertainty.errors.tolist(), strict=True))
     warnings = [
-        *problem.likelihood.source.whole_report().warnings,
         *diagnostics.about_data(totals, covariance),
+        *problem.likelihood.source.whole_report().warnings,
         *about_covariance,
         *diagnostics.about_search(solutions, method),
         *diagnostics.about_identification(parameters, null, flat),

@@ -138,7 +138,7 @@ def _starts(column: Column, logs: SortedLogs, options: LogOptions) -> Ints:
     read = times(column, replace(options, timezone=zone))
     column.require(
         (read.micros > FAR_PAST) & (read.micros < FAR_FUTURE),
-        "every traveler needs the date or time at which the trial began for them, in the control too",
+        "every traveler needs the date or time at which their trial began, in the control too",
     )
     common_zone({logs.logs.orders.origin.label: zone, column.label: read.zone})
     start = wall_clock(read.micros, zone)

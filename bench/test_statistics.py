@@ -2,9 +2,11 @@
 
 import numpy as np
 import pandas as pd
+import pytest
 
 import couponx as cx
 from bench.workload import MODEL
+from couponx.reporting.findings import findings_of
 from tests.cases import prepared
 
 SHARED = cx.Spec(shared_attention=True)
@@ -57,3 +59,34 @@ def test_no_spread_is_found_in_the_papers_model(figure):
     figure(
         "5% tests that find a spread where there is none", rejected, "%", at_most=12, detail=detail
     )
+
+
+@pytest.mark.parametrize("days", [90, 365])
+def test_estimated_profiles_pull_the_future_weight_down(days, figure):
+    logs = cx.synthesize(MODEL, travelers=1_000_000 // days, days=days)
+    true, estimated = (
+        cx.fit(cx.prepare(logs.orders, logs.coupons, profiles, max_subsets=64))
+        for profiles in (logs.travelers, None)
+    )
+    fall = (true.params - estimated.params)["future_weight"]
+    detail = f"{true.records:,} records; error {true.std_errors['future_weight']:.4f}"
+    figure(f"Fall in future_weight with profiles from {days} days", fall, detail=detail)
+
+
+@pytest.mark.parametrize("coupon_rate", [0.03, 0.28])
+def test_the_reports_lost_value_is_near_what_attention_would_redeem(coupon_rate, figure):
+    attentive = cx.Model(cx.Spec(unaware=False), MODEL.params[["precision", "future_weight"]])
+    logs, other = (
+        cx.synthesize(model, travelers=2000, days=180, coupon_rate=coupon_rate, exact_subsets=256)
+        for model in (MODEL, attentive)
+    )
+
+    def redeemed(logs):
+        coupons, orders = logs.coupons, logs.orders
+        ended = coupons["expire_time"] < orders["end_time"].max().normalize()
+        return coupons["face_value"][ended & coupons["coupon_id"].isin(orders["coupon_id"])].sum()
+
+    choices = cx.prepare(logs.orders, logs.coupons, logs.travelers, exact_subsets=256)
+    lost = findings_of(choices, cx.fit(choices)).overlooked.value
+    ratio = lost / (redeemed(other) - redeemed(logs))
+    figure(f"Face value lost over the truth, coupon_rate {coupon_rate}", ratio, "×")

@@ -1,9 +1,11 @@
-"""Tables, likelihood and fits, raced against Numba, JAX and xlogit."""
+"""Tables, likelihood and fits, raced against Numba, JAX and xlogit.
 
-import time
+Each race is warm against warm unless it says cold. JAX takes minutes to compile a program for each
+shape of wallet, which only the warm races use and none counts.
+"""
+
 import warnings
 
-import jax
 import numba
 import numpy as np
 import pandas as pd
@@ -12,7 +14,7 @@ import xlogit
 
 import couponx as cx
 from bench.baselines import jax_adam, jax_classes, jax_likelihood, numba_tables
-from bench.workload import MAX_SUBSETS, MODEL, best_times
+from bench.workload import MAX_SUBSETS, MODEL, best_times, in_fresh_process
 from couponx.choices.prepared import local_shard
 from couponx.choices.value_tables import solve_tables
 from couponx.support.threads import default_threads
@@ -32,30 +34,57 @@ def buckets(choices):
     )
 
 
-def test_dataframes_to_fit(logs, choices, figure):
-    """First in this file, so that nothing is compiled yet. The baseline gets the replay free."""
+COLD = """
+import time, pandas as pd, scipy.optimize, couponx as cx
+orders, coupons = map(pd.read_parquet, {paths!r})
+{ready}
+started = time.perf_counter()
+{work}
+found = {{"seconds": time.perf_counter() - started}}
+"""
+# The baseline gets the replay free.
+BASELINE_READY = f"""
+from bench.baselines import jax_classes, jax_likelihood, numba_tables
+from couponx.choices.prepared import local_shard
+records = local_shard(cx.prepare(orders, coupons, max_subsets={MAX_SUBSETS})).records
+"""
+BASELINE_WORK = """
+buckets = jax_likelihood.bucketed(records, *numba_tables.solve(records))
+jax_likelihood.fit(jax_classes.by_class(buckets), len(records))
+"""
+
+
+def test_dataframes_to_fit_cold(logs, tmp_path, figure):
+    """A first fit in a fresh process. Here the baseline with the fewest programs wins."""
+    paths = [str(tmp_path / f"{name}.parquet") for name in ("orders", "coupons")]
+    logs.orders.to_parquet(paths[0])
+    logs.coupons.to_parquet(paths[1])
+    our_work = f"cx.fit(cx.prepare(orders, coupons, max_subsets={MAX_SUBSETS}))"
+    ours, theirs = (
+        in_fresh_process(COLD.format(paths=paths, ready=ready, work=work))["seconds"]
+        for ready, work in (("", our_work), (BASELINE_READY, BASELINE_WORK))
+    )
+    detail = f"{ours:.2f} s against {theirs:.0f} s"
+    figure("DataFrames to fit, cold, against Numba and JAX", theirs / ours, "×", detail=detail)
+
+
+def test_dataframes_to_fit_warm(logs, choices, race):
+    """With everything compiled, the baseline with a program for each shape wins."""
+    records = local_shard(choices).records
 
     def ours():
         return cx.fit(cx.prepare(logs.orders, logs.coupons, max_subsets=MAX_SUBSETS))
 
-    (before,) = best_times(ours, rounds=2)
-    jax.clear_caches()
-    started = time.perf_counter()
-    buckets = jax_likelihood.bucketed(
-        local_shard(choices).records, *numba_tables.solve(local_shard(choices).records)
-    )
-    estimates, errors = jax_likelihood.fit(jax_classes.by_class(buckets), len(choices))
-    theirs = time.perf_counter() - started
-    taken = min(before, *best_times(ours, rounds=2))
+    def baseline():
+        buckets = jax_likelihood.bucketed(records, *numba_tables.solve(records))
+        return jax_likelihood.fit(jax_likelihood.by_shape(buckets), len(records))
 
+    estimates, errors = baseline()
     assert (np.abs(linear(ours().params) - estimates) < 0.05 * errors).all()
     np.testing.assert_allclose(
         cx.fit(choices, covariance="hessian").std_errors[:3], errors[:3], rtol=0.01
     )
-    detail = f"{taken:.2f} s against {theirs:.0f} s, {len(choices):,} records"
-    figure(
-        "DataFrames to fit, against Numba and JAX", theirs / taken, "×", at_least=20, detail=detail
-    )
+    race("DataFrames to fit, warm, against Numba and JAX", ours, baseline, rounds=2)
 
 
 def test_likelihood_and_gradient(choices, buckets, race):
@@ -90,7 +119,7 @@ def test_value_tables(choices, race):
         ),
         lambda: numba_tables.solve(local_shard(choices).records),
         rounds=3,
-        at_least=5,
+        at_least=12,
     )
 
 

@@ -30,12 +30,13 @@ def best_times(*works, rounds=7):
     return best
 
 
-def in_fresh_process(script):
+def in_fresh_process(script, python=None):
     """The dict that the script leaves in `found`, with its peak memory in GB as `peak`."""
     ending = """
 import json, re
 peak = int(re.search(r"VmHWM:\\s*(\\d+)", open("/proc/self/status").read())[1]) * 1024 / 1e9
 print(json.dumps({**found, "peak": peak}))
 """
-    command = [sys.executable, "-c", script + ending]
+    # Another interpreter is isolated, so that it cannot import this tree's couponx.
+    command = [*([python, "-I"] if python else [sys.executable]), "-c", script + ending]
     return json.loads(subprocess.check_output(command, cwd=Path(__file__).parents[1]))

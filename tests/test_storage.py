@@ -11,6 +11,7 @@ import pandas as pd
 import pytest
 
 import couponx as cx
+from couponx.choices.prepared import local_shard
 from tests import cases
 
 SAMPLES = Path(__file__).parent / "samples"
@@ -75,6 +76,15 @@ def test_version_1_samples_still_open():
     np.testing.assert_allclose(
         cx.fit(prepared, stored.spec).std_errors, stored.std_errors, rtol=1e-4
     )
+
+
+def test_the_version_2_sample_still_opens():
+    """Synthetic logs with every rule and every kind of table. Never write this file again."""
+    prepared = cx.load(SAMPLES / "choices-v2.cx")
+    assert set(np.sign(local_shard(prepared).tables.samples)) == {-1, 0, 1}
+    model = cases.model_for(cx.Spec(covariates=["public"]), aware_public=-0.5)
+    assert {"applies_to", "uses", "auto_apply", "public"} <= set(model.predict(prepared))
+    assert model.loglik(prepared) == pytest.approx(-0.9478379810404, abs=1e-11)
 
 
 @pytest.mark.parametrize("make", [fit, choices])

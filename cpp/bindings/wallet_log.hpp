@@ -2,7 +2,7 @@
 #pragma once
 
 #include "bindings/wallets.hpp"
-#include "values/table_layout.hpp"
+#include "model/table_layout.hpp"
 
 namespace couponx::bindings {
 

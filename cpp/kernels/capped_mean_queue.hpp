@@ -61,9 +61,8 @@ class CappedMeanQueue {
   XSIMD_INLINE void subtract(double* target, double weight, const V& cap, const Mask& lanes,
                              const FareConstants& fares) {
     const auto chosen = static_cast<std::uint32_t>(lanes.mask());
-    if (chosen == 0) return;
     requests_[request_count_] = {target, weight, chosen, used_};
-    ++request_count_;
+    request_count_ += chosen != 0 ? 1 : 0;
     V(fares.log_mean).store_unaligned(&log_mean_[used_]);
     V(fares.log_sd).store_unaligned(&sd_[used_]);
     V(fares.inverse_sd).store_unaligned(&inverse_sd_[used_]);
@@ -73,7 +72,7 @@ class CappedMeanQueue {
       used_ += std::popcount(chosen);
     } else {
       xsimd::select(lanes, cap, V(1)).store_unaligned(&caps_[used_]);
-      used_ += kLanes;
+      used_ += chosen != 0 ? kLanes : 0;
     }
     if (request_count_ == kCapacity) flush();
   }

@@ -57,7 +57,10 @@ class FactoredOffers {
   XSIMD_INLINE OptionSums<V> for_each_offer(Visit& visit, const Block& block) {
     find_futures(block);
     OptionSums<V> slopes;
-    slopes.cost = in_widest_strips<LaneTraits<V>::kWidestStrip>(visit);
+    // Counts descend, so a first axis of one coupon has only such axes after it.
+    slopes.cost = lattice_.counts[0] == 1 && groups_ >= kCubeAxes
+                      ? in_cubes(visit)
+                      : in_widest_strips<LaneTraits<V>::kWidestStrip>(visit);
     for (Index axis = 0; axis < groups_; ++axis) {
       const V weight = factor_adjoints_[axis] * factors_[axis];
       slopes.discount += weight * options_[axis].discount;
@@ -67,6 +70,8 @@ class FactoredOffers {
   }
 
  private:
+  static constexpr int kCubeAxes = 2;
+
   struct Future {
     V weight;
     V weighted_value;
@@ -98,6 +103,54 @@ class FactoredOffers {
     return in_strips<Width>(visit);
   }
 
+  // Strips of single coupons would be only two wide, so the first few axes are taken together.
+  template <class Visit>
+  XSIMD_INLINE V in_cubes(Visit& visit) {
+    constexpr int kWidth = 1 << kCubeAxes;
+    V cost(0.0);
+    for (Index first = 0, states = lattice_.size(); first < states; first += kWidth) {
+      const Future* own = future_ + first;
+      const auto for_each_inner_pair = [](auto pair) __attribute__((always_inline)) {
+#pragma GCC unroll 16
+        for (int i = 0; i < kCubeAxes * kWidth; ++i) {
+          const int axis = i / kWidth;
+          const int k = i % kWidth;
+          if ((k >> axis & 1) != 0) pair(axis, k, k - (1 << axis));
+        }
+      };
+      const auto outer = static_cast<std::uint32_t>(first);
+      Strip<kWidth> totals;
+      totals.fill(V(0.0));
+      for_each_inner_pair([&](int axis, int k, int after) __attribute__((always_inline)) {
+        totals[k] += own[after].weight * factors_[axis];
+      });
+      add_axes<kWidth>(totals, first, outer);
+      const Strip<kWidth> adjoints = weigh<kWidth>(visit, first, totals, cost);
+      V value(0.0);
+      for_each_inner_pair([&](int axis, int k, int after) __attribute__((always_inline)) {
+        factor_adjoints_[axis] += adjoints[k] * own[after].weight;
+        value += adjoints[k] * own[after].weighted_value * factors_[axis];
+      });
+      cost = cost - propagate_axes<kWidth>(value, first, outer, adjoints);
+    }
+    return cost;
+  }
+
+  // Visits the states, adds to the slope in the cost, and returns the adjoints of `totals`.
+  template <int Width, class Visit>
+  XSIMD_INLINE Strip<Width> weigh(Visit& visit, Index first, const Strip<Width>& totals, V& cost) {
+    Strip<Width> adjoints;
+#pragma GCC unroll 8
+    for (int k = 0; k < Width; ++k) {
+      const Index state = first + k;
+      const V outside = open_ ? future_[state].weight * open_[state] : future_[state].weight;
+      const Adjoint<V> adjoint = visit(state, outside, totals[k]);
+      adjoints[k] = adjoint.normaliser * adjoint.factor;
+      cost += adjoints[k] * totals[k] * values_[state];
+    }
+    return adjoints;
+  }
+
   // Adds to factor_adjoints_, and returns the slope in the cost.
   template <int Width, class Visit>
   XSIMD_INLINE V in_strips(Visit& visit) {
@@ -105,16 +158,8 @@ class FactoredOffers {
     const Index row = lattice_.counts[0] + 1;
     for (Index first = 0, kept = 0, states = lattice_.size(); first < states; first += Width) {
       const V* ways = first_ways_ + kept;
-      const Strip<Width> totals = sum_options<Width>(first, ways);
-      Strip<Width> adjoints;
-#pragma GCC unroll 8
-      for (int k = 0; k < Width; ++k) {
-        const Index state = first + k;
-        const V outside = open_ ? future_[state].weight * open_[state] : future_[state].weight;
-        const Adjoint<V> adjoint = visit(state, outside, totals[k]);
-        adjoints[k] = adjoint.normaliser * adjoint.factor;
-        cost += adjoints[k] * totals[k] * values_[state];
-      }
+      const Strip<Width> adjoints =
+          weigh<Width>(visit, first, sum_options<Width>(first, ways), cost);
       cost = cost - propagate<Width>(first, ways, adjoints);
       kept = kept + Width == row ? 0 : kept + Width;
     }
@@ -128,14 +173,19 @@ class FactoredOffers {
     const Future* after = future_ + first - 1;
 #pragma GCC unroll 8
     for (int k = 0; k < Width; ++k) totals[k] = after[k].weight * ways[k] * factors_[0];
-    for (std::uint32_t axes = other_axes(first); axes != 0; axes &= axes - 1) {
+    add_axes<Width>(totals, first, other_axes(first));
+    return totals;
+  }
+
+  template <int Width>
+  XSIMD_INLINE void add_axes(Strip<Width>& totals, Index first, std::uint32_t axes) const {
+    for (; axes != 0; axes &= axes - 1) {
       const int axis = std::countr_zero(axes);
       const V factor = times_ways(factors_[axis], first, axis);
-      after = future_ + first - strides_[axis];
+      const Future* after = future_ + first - strides_[axis];
 #pragma GCC unroll 8
       for (int k = 0; k < Width; ++k) totals[k] += after[k].weight * factor;
     }
-    return totals;
   }
 
   // Adds adjoint · future[S − c] to factor_adjoints_[c]. Returns its sum times factor[c] · V(S −
@@ -145,12 +195,18 @@ class FactoredOffers {
     Strip<Width> first_adjoints;
 #pragma GCC unroll 8
     for (int k = 0; k < Width; ++k) first_adjoints[k] = adjoints[k] * ways[k];
-    Future sum = dot<Width>(first_adjoints, future_ + first - 1);
+    const Future sum = dot<Width>(first_adjoints, future_ + first - 1);
     factor_adjoints_[0] += sum.weight;
-    V value = sum.weighted_value * factors_[0];
-    for (std::uint32_t axes = other_axes(first); axes != 0; axes &= axes - 1) {
+    return propagate_axes<Width>(sum.weighted_value * factors_[0], first, other_axes(first),
+                                 adjoints);
+  }
+
+  template <int Width>
+  XSIMD_INLINE V propagate_axes(V value, Index first, std::uint32_t axes,
+                                const Strip<Width>& adjoints) const {
+    for (; axes != 0; axes &= axes - 1) {
       const int axis = std::countr_zero(axes);
-      sum = dot<Width>(adjoints, future_ + first - strides_[axis]);
+      const Future sum = dot<Width>(adjoints, future_ + first - strides_[axis]);
       factor_adjoints_[axis] += times_ways(sum.weight, first, axis);
       value += times_ways(sum.weighted_value, first, axis) * factors_[axis];
     }

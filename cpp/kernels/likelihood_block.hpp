@@ -16,8 +16,6 @@ namespace couponx::kernels {
 inline constexpr int kBlockRecords = kMaxLanes;
 inline constexpr int kLaplaceNodes = 24;
 
-using enum Coefficient;
-
 // What a record has in place of a chosen group: no coupon, or several at once.
 enum Outcome : std::int8_t { kStacked = -2, kUnused = -1 };
 
@@ -31,7 +29,7 @@ enum GroupField : std::uint8_t {
   kGroupFields,
 };
 
-// What the tables of a block have in common; see values/table_layout.hpp. Exact tables have a
+// What the tables of a block have in common; see model/table_layout.hpp. Exact tables have a
 // lattice, and mean-field tables have no sub-wallets.
 struct Shape {
   Index groups = 0;

@@ -4,6 +4,7 @@
 
 #include <array>
 #include <span>
+#include <utility>
 
 #include "kernels/capped_mean_queue.hpp"
 #include "kernels/value_step.hpp"
@@ -33,7 +34,7 @@ class ValueKernel {
       const V here = V::load_unaligned(step.values + first);
       find_costs(step, first, here);
       double* target = step.out + first;
-      (here * step.keep).store_unaligned(target);
+      here.store_unaligned(target);
       if (step.plain) {
         add_plain_gain(step, target);
       } else {
@@ -95,22 +96,38 @@ class ValueKernel {
         level = flat;
         continue;
       }
-      collect_lines(step, flat, member, segment.ramps_end);
-      member = segment.ramps_end;
+      const int first = std::exchange(member, segment.ramps_end);
+      const double slope = step.kinds[step.members[first]].slope;
+      if (slope == step.kinds[step.members[member - 1]].slope) {
+        // The usual case, in registers: the cheapest ramp is the only one that can win.
+        V cost = cost_[step.members[first]];
+        for (int i = first + 1; i < member; ++i) cost = xsimd::min(cost, cost_[step.members[i]]);
+        gain += (xsimd::max(flat, slope * segment.low - cost) - level) * reached;
+        level = xsimd::max(flat, slope * segment.high - cost);
+        gain += ramp_from((flat + cost) * (1 / slope), slope, segment, step, target);
+        continue;
+      }
+      collect_lines(step, flat, first, member);
       gain += (top_at(segment.low) - level) * reached;
       level = top_at(segment.high);
       V start(segment.high);
       for (int line = line_count_ - 1; line > 0; --line) {
         start = xsimd::min(start, overtakes_at(line));
-        const double steeper = segment.share * (slope_[line] - slope_[line - 1]);
-        const auto rises = start < segment.high;
-        const auto inside = start > segment.low + kNearZero;
-        const V ramp = segment.high_mean - xsimd::select(inside, V(0), V(segment.low_mean));
-        gain += xsimd::select(rises, ramp * steeper, V(0));
-        queue_.subtract(target, step.rate * steeper, start, rises && inside, step.fares);
+        gain += ramp_from(start, slope_[line] - slope_[line - 1], segment, step, target);
       }
     }
     (V::load_unaligned(target) + gain * step.rate).store_unaligned(target);
+  }
+
+  // The mean of a ramp from `start` to the end of the segment, but for a part that is queued.
+  XSIMD_INLINE V ramp_from(const V& start, double slope, const FareSegment& segment,
+                           const ValueStep& step, double* target) {
+    const double weight = segment.share * slope;
+    const auto rises = start < segment.high;
+    const auto inside = start > segment.low + kNearZero;
+    queue_.subtract(target, step.rate * weight, start, rises && inside, step.fares);
+    const V ramp = segment.high_mean - xsimd::select(inside, V(0), V(segment.low_mean));
+    return xsimd::select(rises, ramp * weight, V(0));
   }
 
   // The best line of each slope, by ascending slope. Line 0 is the flat one.

@@ -51,13 +51,12 @@ struct FareSegment {
   bool opens_class;
 };
 
-// out[i] = keep · values[i] + rate · E gain(i, fare). `out` may be `values`.
+// out[i] = values[i] + rate · E gain(i, fare). `out` may be `values`.
 struct ValueStep {
   const double* values = nullptr;
   double* out = nullptr;
   const std::uint64_t* holds = nullptr;  // zero in the padding after the last state
   Index states = 0;
-  double keep = 1;
   double rate = 0;
   FareConstants fares{};
   const SpendAxis* axes = nullptr;

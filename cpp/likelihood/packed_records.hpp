@@ -7,7 +7,7 @@
 
 #include "base/threads.hpp"
 #include "kernels/likelihood_block.hpp"
-#include "values/table_layout.hpp"
+#include "model/table_layout.hpp"
 
 namespace couponx {
 

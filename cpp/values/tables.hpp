@@ -5,7 +5,7 @@
 #include <vector>
 
 #include "base/threads.hpp"
-#include "values/table_layout.hpp"
+#include "model/table_layout.hpp"
 
 namespace couponx {
 

@@ -122,3 +122,36 @@ def test_logs_without_a_record_are_refused():
 def test_choices_pickle_after_use():
     loglik = MODEL.loglik(choices())
     assert MODEL.loglik(pickle.loads(pickle.dumps(choices()))) == loglik
+
+
+@cache
+def shuffled_logs():
+    """Every order is a record, and the table is not in the order of the records."""
+    rng = np.random.default_rng(0)
+    orders, coupons, _ = cases.one_coupon_logs(rng.uniform(5, 30, 60), rng.random(60) < 0.6)
+    orders = orders.assign(w=rng.uniform(0.1, 3, 60)).sort_values("fare")
+    orders["order_id"] = rng.permutation(60)
+    return orders, cx.prepare(orders, coupons, covariates=["w"])
+
+
+def test_a_series_is_aligned_by_its_index():
+    orders, prepared = shuffled_logs()
+    model, frame = cases.model_for(cx.Spec()), prepared.to_frame()
+    by_id = orders.set_index("order_id")
+    frame["w"] = by_id["w"][frame["order_id"]].to_numpy()
+    expected = model.loglik(prepared, weights="w")
+    for weights in (by_id["w"], frame["w"], frame.sort_values("w")["w"]):
+        assert model.loglik(prepared, weights=weights) == expected
+    for where in (by_id["fare"] > 15, frame["fare"] > 15, frame.sort_values("w")["fare"] > 15):
+        kept = prepared.subset(where=where).to_frame()["order_id"]
+        assert set(kept) == set(by_id.index[by_id["fare"] > 15])
+
+
+@pytest.mark.parametrize("renumbered", [False, True])
+def test_row_labels_of_the_order_table_are_refused(renumbered):
+    orders, prepared = shuffled_logs()
+    orders = orders.reset_index(drop=True) if renumbered else orders
+    with pytest.raises(cx.InputError, match="index it by order_id"):
+        cases.model_for(cx.Spec()).loglik(prepared, weights=orders["w"])
+    with pytest.raises(cx.InputError, match="index it by order_id"):
+        prepared.subset(where=orders["fare"] > 15)

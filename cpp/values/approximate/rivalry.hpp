@@ -12,7 +12,7 @@
 namespace couponx {
 
 // The constants of the formula are least-squares fits to exact costs, over delivery-shaped and
-// paper-like wallets. bench/test_delivery.py measures its error.
+// paper-like wallets.
 class Rivalry {
  public:
   // Serves the sub-wallets of `wallet`, which is canonical. It keeps its memory when started again.
@@ -31,7 +31,7 @@ class Rivalry {
   // What the trips that a group can use look like, from tomorrow to its expiry.
   struct Window {
     Index group;
-    double alone;     // its cost with no rival
+    double alone;  // its cost with no rival
     float days;
     float reach;      // the chance of a fare at which it would be spent
     float trips;      // the mean number

@@ -7,9 +7,9 @@
 #include <vector>
 
 #include "base/threads.hpp"
+#include "model/table_layout.hpp"
 #include "values/exact/shared_sweeps.hpp"
 #include "values/exact/sweep.hpp"
-#include "values/table_layout.hpp"
 
 namespace couponx {
 

@@ -76,7 +76,6 @@ void Sweep::start(WalletView wallet, const Traveler& traveler, States states, In
            .out = values_.data() + kMaxLanes,
            .holds = holds_.data(),
            .states = 1,
-           .keep = 1,
            .rate = traveler.trip_rate,
            .fares = constants_of(fares_),
            .plain = plain_};

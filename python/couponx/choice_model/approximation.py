@@ -40,7 +40,7 @@ class MeasuredError:
     _frame: pd.DataFrame
 
     def to_frame(self) -> pd.DataFrame:
-        """A row for each record compared: its ids, `coupons`, `subsets` and `error`."""
+        """Returns a row for each record compared: its ids, `coupons`, `subsets` and `error`."""
         return self._frame.copy()
 
     def __repr__(self) -> str:

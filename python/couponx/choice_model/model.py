@@ -107,19 +107,19 @@ class Model:
     def loglik(
         self, choices: ChoiceSource, *, weights: Weights = None, threads: int | None = None
     ) -> float:
-        """The mean log-likelihood of the records. `weights` is as in `fit`."""
+        """Returns the mean log-likelihood of the records. `weights` is as in `fit`."""
         return self._likelihood(choices, weights, threads).at(self._form.coefficients)[0]
 
     def loglik_and_gradient(
         self, choices: ChoiceSource, *, weights: Weights = None, threads: int | None = None
     ) -> "tuple[float, pd.Series[float]]":
-        """The mean log-likelihood, and its analytic derivative in each parameter."""
+        """Returns the mean log-likelihood, and its analytic derivative in each parameter."""
         loglik, slopes = self._likelihood(choices, weights, threads).at(self._form.coefficients)
         gradient = slopes @ self._form.parameters.jacobian(self._form.vector)
         return loglik, pd.Series(gradient, index=self._form.parameters.names, name="gradient")
 
     def predict(self, choices: ChoiceSource, *, threads: int | None = None) -> pd.DataFrame:
-        """One row for each record and option, with its `probability` and whether it was `chosen`.
+        """Returns a row for each record and option, with its `probability` and if it was `chosen`.
 
         Option 0 is no coupon. The others are the wallet's groups, eligible or not. At a stacked
         order no option is marked as chosen. Logs with coupon rules add a column for each rule.

@@ -109,7 +109,7 @@ class Advice:
     _options: pd.DataFrame
 
     def to_frame(self) -> pd.DataFrame:
-        """Each group's discount, opportunity cost and gain. NaN where it is not eligible."""
+        """Returns each group's discount, opportunity cost and gain; NaN if it is not eligible."""
         return self._options.copy()
 
     def __repr__(self) -> str:

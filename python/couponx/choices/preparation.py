@@ -40,7 +40,8 @@ def prepare(
         memory: The budget for the tables, such as "4GB". By default half of the machine's.
         threads: Also the default for later work on these choices.
         **options: How the logs are read: columns, timezone, strict, period, shrink, covariates,
-            dayfirst, decimal and encoding. See docs/logs.md.
+            campaigns, auto_apply, statuses, line_items, match_case, dayfirst, decimal and
+            encoding. See docs/logs.md.
 
     Returns:
         The choices, for `fit`. Their `report` says what became of every order.

@@ -65,7 +65,7 @@ class ChoiceSource:
         return replace(self, _source=selected)
 
     def to_frame(self) -> pd.DataFrame:
-        """One row for each record, in the order in which `weights=` and `where=` are read."""
+        """Returns a row for each record, in the order of arrays for `weights=` and `where=`."""
         return local_shard(self, "to_frame").to_frame()
 
     def save(self, path: PathLike) -> None:

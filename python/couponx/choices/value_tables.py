@@ -29,7 +29,7 @@ _ALWAYS_EXACT = 2**7
 
 @dataclass(frozen=True, eq=False)
 class Tables:
-    """V(f(S)) for the sub-wallets S of each record. cpp/values/table_layout.hpp has the layout."""
+    """V(f(S)) for the sub-wallets S of each record. cpp/model/table_layout.hpp has the layout."""
 
     samples: Ints  # by record: 0 if exact, −1 if mean-field, else the sub-wallets sampled
     start: Ints  # by record: where its table is in `values`

@@ -1,4 +1,4 @@
-#include "values/table_layout.hpp"
+#include "model/table_layout.hpp"
 
 #include <numeric>
 

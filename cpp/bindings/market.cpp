@@ -12,13 +12,13 @@ py::dict slots_of(Index covariates, Index days) {
   return py::dict("choice"_a = 0, "sensitivity"_a = slots.sensitivity, "nudge"_a = slots.nudge,
                   "fade_by_day"_a = slots.fade_by_day, "fade_by_life"_a = slots.fade_by_life,
                   "linger"_a = slots.linger, "overlap"_a = slots.overlap,
-                  "unviewed"_a = slots.unviewed, "habit"_a = slots.habit,
-                  "habit_decay"_a = slots.habit_decay, "repeat_scale"_a = slots.repeat_scale,
-                  "repeat_floor"_a = slots.repeat_floor, "activity"_a = slots.activity,
-                  "transition"_a = slots.transition, "start"_a = slots.start,
-                  "unseen"_a = slots.unseen, "joining"_a = slots.joining, "fresh"_a = slots.fresh,
-                  "view_age"_a = slots.view_age, "view_covariate"_a = slots.view_covariate,
-                  "calendar"_a = slots.calendar);
+                  "unviewed"_a = slots.unviewed, "viewing"_a = slots.viewing,
+                  "habit"_a = slots.habit, "habit_decay"_a = slots.habit_decay,
+                  "repeat_scale"_a = slots.repeat_scale, "repeat_floor"_a = slots.repeat_floor,
+                  "activity"_a = slots.activity, "transition"_a = slots.transition,
+                  "start"_a = slots.start, "unseen"_a = slots.unseen, "joining"_a = slots.joining,
+                  "fresh"_a = slots.fresh, "view_age"_a = slots.view_age,
+                  "view_covariate"_a = slots.view_covariate, "calendar"_a = slots.calendar);
 }
 
 market::HistoryLog to_history_log(Columns& columns, const OwnedHolders& holders) {

@@ -43,12 +43,14 @@ inline market::Setting to_setting(const py::handle given) {
                           .age_column = moving[0],
                           .days_left_column = moving[1],
                           .redemptions_column = moving[2],
-                          .views_logged = given.attr("views_logged").cast<bool>(),
+                          .views = given.attr("views").cast<std::vector<double>>(),
                           .repeats = given.attr("repeats").cast<bool>(),
                           .exact_subsets = given.attr("exact_subsets").cast<double>(),
                           .proposal = given.attr("proposal").cast<std::vector<double>>(),
                           .proposal_spread = given.attr("proposal_spread").cast<double>()};
   require(std::ssize(setting.proposal) == kFirstCovariate + setting.covariates &&
+              (setting.views.empty() ||
+               std::ssize(setting.views) == market::kViewAges + setting.covariates) &&
               std::ranges::max(moving) < setting.covariates,
           "the covariates do not match");
   std::ranges::copy(grid.get<double>("level_odds", market::kLevels),

@@ -28,7 +28,7 @@ class Credit {
     describe_messages(setting_, moment, rows_);
     share_out(causes.message, moment, [&](Index i) {
       const float* row = &rows_[i * message_row_size(setting_.covariates)];
-      return message_strength(model_, setting_.views_logged, row);
+      return message_strength(model_, setting_.views_logged(), row);
     });
   }
 

@@ -171,7 +171,7 @@ void Histories::evaluate(const Model& model, Index first, Index end, const Evalu
   workers.run((end - first + kBlock - 1) / kBlock, [&](Index task, int thread) {
     const Block& block = blocks_[first / kBlock + task];
     Workspace& own = workspaces[thread];
-    own.assign(model, setting_.views_logged, block);
+    own.assign(model, setting_.views_logged(), block);
     for (Index i = 0; i + 1 < std::ssize(block.first_step); ++i) {
       const Index row = task * kBlock + i;
       const auto steps =

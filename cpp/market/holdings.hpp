@@ -44,13 +44,15 @@ struct Setting {
   Index age_column = -1;
   Index days_left_column = -1;
   Index redemptions_column = -1;
-  bool views_logged = false;
+  // The logit of a view in each band of age, and then for each covariate. Empty if none are logged.
+  std::vector<double> views;
   bool repeats = false;  // whether anyone orders twice in a day
   double exact_subsets = 0;
   // Large wallets are sampled at these choice coefficients, with the logits spread this widely.
   std::vector<double> proposal;
   double proposal_spread = 0;
 
+  [[nodiscard]] bool views_logged() const { return !views.empty(); }
   [[nodiscard]] Index salience_size() const { return kSalienceCovariates + covariates; }
 };
 

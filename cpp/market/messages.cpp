@@ -5,7 +5,7 @@
 namespace couponx::market {
 namespace {
 
-enum MessageColumn : std::uint8_t { kAge, kLifeGone, kSpent, kMessageSalience };
+enum MessageColumn : std::uint8_t { kAge, kLifeGone, kSpent, kViewChance, kMessageSalience };
 
 // A message that is older is taken to be this old, so that more days are alike.
 constexpr Index kOldestMessage = 60;
@@ -19,7 +19,9 @@ double strength_of(const Model& model, bool views_logged, const float* row, doub
   const bool spent = row[kSpent] != 0;
   double strength = std::exp(-model.at[slots.fade_by_day] * row[kAge] -
                              model.at[slots.fade_by_life] * row[kLifeGone]);
-  strength *= (spent ? model.at[slots.linger] : 1) * (unviewed ? model.at[slots.unviewed] : 1);
+  // One that was not viewed by the opening may yet be viewed during the day.
+  const double reach = model.at[slots.unviewed] + model.at[slots.viewing] * row[kViewChance];
+  strength *= (spent ? model.at[slots.linger] : 1) * (unviewed ? std::min(reach, 1.0) : 1);
   if (!views_logged && model.switches.unaware) {
     const double draws = std::max(salience[kDraws], 1.F);
     const double noticed = sigmoid(std::max(model.awareness_logit(salience), -30.0));
@@ -34,7 +36,10 @@ double strength_of(const Model& model, bool views_logged, const float* row, doub
   slopes[slots.fade_by_day] -= weight * row[kAge];
   slopes[slots.fade_by_life] -= weight * row[kLifeGone];
   if (spent && strength > 0) slopes[slots.linger] += weight / model.at[slots.linger];
-  if (unviewed && strength > 0) slopes[slots.unviewed] += weight / model.at[slots.unviewed];
+  if (unviewed && strength > 0 && reach < 1) {
+    slopes[slots.unviewed] += weight / reach;
+    slopes[slots.viewing] += weight * row[kViewChance] / reach;
+  }
   return strength;
 }
 
@@ -52,8 +57,11 @@ void describe_messages(const Setting& setting, const Moment& moment, std::vector
         static_cast<float>(std::clamp<Index>(moment.day - lot.issued, 0, kOldestMessage));
     const auto life =
         static_cast<float>(std::clamp<Index>(lot.last_day - lot.issued + 1, 1, kOldestMessage));
-    rows.insert(rows.end(),
-                {age, lot.first_order_only ? 0 : age / life, holding.left > 0 ? 0.F : 1.F});
+    const bool unviewed = setting.views_logged() && holding.seen_on == kNeverSeen;
+    const auto viewing =
+        static_cast<float>(unviewed ? view_chance(setting.views, lot, moment.day + 1) : 0);
+    rows.insert(rows.end(), {age, lot.first_order_only ? 0 : age / life,
+                             holding.left > 0 ? 0.F : 1.F, viewing});
     append_salience(setting, moment, holding, rows);
   }
 }
@@ -92,12 +100,12 @@ double message_factor(const Model& model, bool views_logged, std::span<const flo
   return std::exp(std::clamp(nudge * amount, -kLargestLogFactor, kLargestLogFactor));
 }
 
-double view_chance(const Model& model, const Lot& lot, Index day) {
+double view_chance(std::span<const double> logits, const Lot& lot, Index day) {
   const Index band =
       std::ranges::upper_bound(kViewBands, day - lot.arrives) - kViewBands.begin() - 1;
-  double logit = model.at[model.slots.view_age + band];
-  for (Index c = 0; c < model.slots.covariates; ++c) {
-    logit += model.at[model.slots.view_covariate + c] * lot.covariates[c];
+  double logit = logits[band];
+  for (Index c = 0; c < std::ssize(lot.covariates); ++c) {
+    logit += logits[kViewAges + c] * lot.covariates[c];
   }
   return sigmoid(logit);
 }

@@ -19,8 +19,8 @@ double message_strength(const Model& model, bool views_logged, const float* row)
 
 Index message_row_size(Index covariates);
 
-// The chance that an unviewed lot is viewed by the opening of `day`.
-double view_chance(const Model& model, const Lot& lot, Index day);
+// The chance that an unviewed lot is viewed by the opening of `day`. `logits` are as in Setting.
+double view_chance(std::span<const double> logits, const Lot& lot, Index day);
 
 // The first age in each of the bands that have their own chance of a view.
 inline constexpr std::array<Index, kViewAges> kViewBands{0, 1, 2, 3, 5, 10};

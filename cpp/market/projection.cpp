@@ -30,7 +30,7 @@ class Projector {
     for (Index today = 0; today < std::ssize(by_day_) / kTallies; ++today) {
       day_ = outset_.first_day[traveler] + today;
       today_ = &by_day_[today * kTallies];
-      for (Index i = 0; i < std::ssize(changed_) && setting_.views_logged; ++i) offer_view(i);
+      for (Index i = 0; i < std::ssize(changed_) && setting_.views_logged(); ++i) offer_view(i);
       live_day();
     }
   }
@@ -76,7 +76,8 @@ class Projector {
       const auto viewed =
           ordering_.masses_of(changed_, ordering_.all()[b].redemptions, models_.size());
       for (std::size_t m = 0; m < models_.size(); ++m) {
-        const double chance = view_chance(models_[m], *holding.lot, day_);
+        const double chance =
+            view_chance(models_[m].at.subspan(models_[m].slots.view_age), *holding.lot, day_);
         const Mass unviewed = ordering_.all()[b].masses[m];
         viewed[m].add(unviewed, chance);
         ordering_.all()[b].masses[m].add(unviewed, -chance);
@@ -160,7 +161,8 @@ class Projector {
     constexpr double kTiny = 1e-300;
     const Model& model = models_[m];
     double factor = model.at[model.slots.calendar + day_];
-    if (model.nudges()) factor *= message_factor(model, setting_.views_logged, messages_, nullptr);
+    if (model.nudges())
+      factor *= message_factor(model, setting_.views_logged(), messages_, nullptr);
     ByLevel odds = setting_.grid.level_odds;
     for (Index l = 0; l < kLevels; ++l) odds[l] *= factor * (lift == nullptr ? 1 : (*lift)[l]);
     const double habit = turn == 0 ? 1 : 0;

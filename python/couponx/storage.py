@@ -29,7 +29,8 @@ def load(path: PathLike) -> Any:
     if b"{" in beginning:
         return _load_json(file)
     raise InputError(
-        f"{path} is neither a fit nor prepared choices, nor a market; give a file that couponx saved."
+        f"{path} is neither a fit nor prepared choices, nor a market; give a file that couponx "
+        "saved."
     )
 
 
@@ -46,5 +47,6 @@ def _load_json(path: Path) -> object:
             raise
         fault = f"it lacks {error}" if isinstance(error, KeyError) else str(error)
         raise InputError(
-            f"{path} is cut short, damaged or not a couponx fit or market ({fault}); copy it again, or refit."
+            f"{path} is cut short, damaged or not a couponx fit or market ({fault}); copy it "
+            "again, or refit."
         ) from error

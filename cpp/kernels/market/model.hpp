@@ -39,7 +39,8 @@ struct Slots {
   Index linger = fade_by_life + 1;
   Index overlap = linger + 1;
   Index unviewed = overlap + 1;
-  Index habit = unviewed + 1;
+  Index viewing = unviewed + 1;
+  Index habit = viewing + 1;
   Index habit_decay = habit + 1;
   Index repeat_scale = habit_decay + 1;            // for each turn but the first
   Index repeat_floor = repeat_scale + kTurns - 1;  // likewise

@@ -11,6 +11,8 @@ from couponx.support.printing import counted
 
 # A parameter is not identified if the logs leave it this share of its prior's variance.
 _PRIOR_KEPT = 0.5
+_TARGETING_SCORE = 5.0
+_TRIAL = " Run a randomised trial, and give it as trial=, before you act on a forecast."
 _SHORT_LOGS = 28
 _FEW_TRAVELERS = 200
 
@@ -25,12 +27,12 @@ def unidentified(estimate: Estimate) -> tuple[str, ...]:
 def about_identification(names: tuple[str, ...]) -> Iterator[str]:
     if borrowed := [name for name in names if name in PAPER_ESTIMATES]:
         yield (
-            f"the logs do not identify {', '.join(borrowed)}, which so falls back on the paper's "
-            "estimate, with a wide interval."
+            f"the logs do not identify {', '.join(borrowed)}. The paper's estimate stands "
+            "in, with a wide interval."
         )
     if others := [name for name in names if name not in PAPER_ESTIMATES]:
         yield (
-            f"the logs do not identify {', '.join(others)}. The value shown is a weak default, with "
+            f"the logs do not identify {', '.join(others)}. A weak default stands in, with "
             "a wide interval."
         )
 
@@ -49,27 +51,20 @@ def about_size(setting: Setting, travelers: int) -> Iterator[str]:
 
 
 def about_timing(setting: Setting, *, anchored: bool) -> Iterator[str]:
-    if not setting.claimed:
-        return
-    remedy = (
-        "" if anchored else " Run a trial, and give it as trial=, before you act on a forecast."
-    )
-    yield (
-        f"{counted(len(setting.claimed), 'kind')} of coupon, such as the one worth "
-        f"{setting.claimed[0][0]:g}, come with far more orders on their first day than on the next. "
-        "People probably claim them on the way to an order, or earn them by it, so that day's link "
-        "is not counted as an effect. Their timing depends on something that the logs do not show."
-        + remedy
-    )
+    if setting.claimed:
+        yield (
+            f"some coupons, such as those worth {setting.claimed[0][0]:g}, come with far more "
+            "orders on their first day than on the next. People probably claim them on the way to "
+            "an order, or earn them by it, so that day's link is not counted as an effect. Their "
+            "timing depends on something that the logs do not show." + ("" if anchored else _TRIAL)
+        )
 
 
-def about_targeting(statistic: float, *, anchored: bool) -> Iterator[str]:
-    """`statistic` is that of `placebo.targeting_statistic`."""
-    if abs(statistic) < 4 or anchored:
-        return
-    yield (
-        f"people who get more coupons travel {'more' if statistic > 0 else 'less'} even on days "
-        f"when they hold none, beyond what their logged past explains (z = {statistic:.1f}). Coupons "
-        "seem to be aimed by something that the logs do not show, so their effect may be misstated. "
-        "Compare with fit_sensitivity, and run a trial before you act on a forecast."
-    )
+def about_targeting(score: float, *, anchored: bool) -> Iterator[str]:
+    if abs(score) > _TARGETING_SCORE and not anchored:
+        yield (
+            f"people who have had more coupons travel {'more' if score > 0 else 'less'} than their "
+            f"wallets and their logged past explain (z = {score:.1f}). Either coupons are aimed by "
+            "something that the logs do not show, or their effect outlasts them. Compare with "
+            "fit_sensitivity, which does not depend on who gets coupons." + _TRIAL
+        )

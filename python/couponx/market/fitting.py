@@ -7,7 +7,7 @@ import numpy as np
 
 from couponx.choices.value_tables import check_exact_subsets
 from couponx.domain.spec import Spec
-from couponx.estimation.scoring import climb, robust_covariance
+from couponx.estimation.scoring import Peak, robust_covariance
 from couponx.logs.building import replay_parts
 from couponx.logs.stages import Sorted, sort_parts
 from couponx.logs.tables import Logs
@@ -19,10 +19,11 @@ from couponx.market.outlook import Outlook
 from couponx.market.panel import Panel, Tabulated
 from couponx.market.population import Population
 from couponx.market.result import Market
-from couponx.market.selection import CLOSE, MOST_CLASSES, Candidate, select
+from couponx.market.selection import MOST_CLASSES, Candidate, select
 from couponx.market.state import Facts, MarketState
+from couponx.market.structure import Structure
 from couponx.market.survey import survey
-from couponx.market.views import ViewLikelihood
+from couponx.market.views import fit_views, view_places
 from couponx.reading.options import LogOptions
 from couponx.reading.sources import Source
 from couponx.support import checks, limits
@@ -88,10 +89,13 @@ def fit_logs(
     report.warn()
     travelers = int(census.by_odds[0].sum())
     panels = parts.map(partial(Panel.of, setting, shared, reading.shrink, threads))
+    views = fit_views(panels, Structure(setting), travelers) if setting.views_logged else None
+    if views is not None:
+        setting = replace(setting, views=tuple(views.point.round(3).tolist()))
     with progress("Fitting the market") as done:
         weights = census.level_weights(setting.level_odds)
         best = select(panels, setting, weights, travelers, options.classes, threads, done)
-        estimate = _estimate(best, panels, threads)
+        estimate = _estimate(best, views, panels, threads)
         done(0.95)
         population = best.parts.map(partial(Population.after, estimate.structure, estimate.point))
         table, about_trial = None, []
@@ -112,7 +116,7 @@ def _itself(part: Sorted) -> Sorted:
     return part
 
 
-def _estimate(best: Candidate, panels: Parts[Panel], threads: int) -> Estimate:
+def _estimate(best: Candidate, views: Peak | None, panels: Parts[Panel], threads: int) -> Estimate:
     structure, point, travelers = best.structure, best.peak.point.copy(), best.likelihood.records
     places = structure.unpack(np.arange(len(point)))
     focus = [
@@ -121,11 +125,9 @@ def _estimate(best: Candidate, panels: Parts[Panel], threads: int) -> Estimate:
         if n in places
     ]
     covariance = robust_covariance(best.likelihood, best.peak, np.concatenate(focus))
-    if structure.setting.views_logged:
-        views = ViewLikelihood(panels, structure, travelers)
-        peak = climb(views, views.prior[0], CLOSE / 100)
-        point[views.places] = peak.point
-        covariance[np.ix_(views.places, views.places)] = np.linalg.inv(peak.information)
+    if views is not None:
+        at = view_places(structure)
+        point[at], covariance[np.ix_(at, at)] = views.point, np.linalg.inv(views.information)
     sample = panels.map(partial(Tabulated.of, structure.setting, _TILT_SAMPLE / travelers, threads))
     return estimate_with_tilts(structure, point, covariance, sample)
 
@@ -135,11 +137,14 @@ def _facts(best: Candidate, estimate: Estimate, *, anchored: bool) -> Facts:
     converged = peak.distance <= _CONVERGED
     reason = "at an optimum, checked by the gradient"
     if not converged:
-        reason = f"the search stalled about {np.sqrt(peak.distance):.2g} standard errors from the optimum"
+        reason = f"stalled {np.sqrt(peak.distance):.2g} standard errors from the optimum"
     loose = diagnostics.unidentified(estimate)
     doubts = (
         *([] if converged else [f"the fit did not converge: {reason}. Try fewer classes."]),
         *diagnostics.about_timing(setting, anchored=anchored),
+        *diagnostics.about_targeting(
+            best.likelihood.targeting_score(peak.point), anchored=anchored
+        ),
         *diagnostics.about_size(setting, travelers),
     )
     return Facts(

@@ -14,8 +14,9 @@ from couponx.market.structure import Structure
 from couponx.support.arrays import Floats
 from couponx.support.parts import Parts
 
-# Gradients come by traveler, so only this many blocks' are held at a time for each thread.
-_BLOCKS_AT_ONCE = 16
+# Gradients come by traveler, so only this many blocks' are held at a time.
+_BLOCKS_AT_ONCE = 32
+_PACE_PRIOR_DAYS = 28
 
 
 @dataclass(frozen=True, eq=False)
@@ -41,6 +42,16 @@ class Likelihood:
         found = np.sum(self.parts.gather(partial(_date_sums, self._mapped(point))), axis=0)
         return np.asarray(found[0] / np.sqrt(found[1] + 1e-9))
 
+    def targeting_score(self, point: Floats) -> float:
+        """The score statistic of the pace at which each traveler has got coupons so far.
+
+        It should not predict trips, if coupons are issued by chance or by the logged past. All
+        travelers must be tabulated.
+        """
+        sums = np.sum(self.parts.gather(partial(_targeting_sums, self._mapped(point))), axis=0)
+        partialled = np.array([1, -sums[1, 1] / max(sums[2, 1], 1e-300)])
+        return float(sums[0] @ partialled / np.sqrt(partialled @ sums[1:] @ partialled + 1e-12))
+
     def _mapped(self, point: Floats) -> "_Mapped":
         structure = self.structure
         days = structure.setting.days
@@ -62,7 +73,7 @@ class _Mapped:
 
 def ranges(part: Tabulated) -> Iterator[tuple[int, int]]:
     """Runs of members. They do not depend on the threads, and so neither do sums over them."""
-    size, step = len(part.members), _BLOCKS_AT_ONCE * core.BLOCK * 2
+    size, step = len(part.members), _BLOCKS_AT_ONCE * core.BLOCK
     return ((first, min(first + step, size)) for first in range(0, size, step))
 
 
@@ -114,11 +125,32 @@ def _sums(at: _Mapped, products: bool, part: Tabulated) -> Sums:
     return Sums.total(found)
 
 
-def _date_sums(at: _Mapped, part: Tabulated) -> Floats:
+def _day_scores(at: _Mapped, part: Tabulated) -> Iterator[Floats]:
+    """For each run of members, by traveler and day: the score of a shift in that day's log odds."""
     days = part.setting.days
-    sums = np.zeros((2, days))
     for _, weights, gradients in _by_class(at, part):
         scores = sum(w[:, None] * g[:, -days:] for w, g in zip(weights, gradients, strict=True))
-        scores = scores * at.models[0, -days:]
+        yield scores * at.models[0, -days:]
+
+
+def _date_sums(at: _Mapped, part: Tabulated) -> Floats:
+    sums = np.zeros((2, part.setting.days))
+    for scores in _day_scores(at, part):
         sums += [scores.sum(axis=0), np.square(scores).sum(axis=0)]
+    return sums
+
+
+def _targeting_sums(at: _Mapped, part: Tabulated) -> Floats:
+    """Sums of two scores, and their products: those of the pace of coupons and of a constant."""
+    days, lots = part.setting.days, part.panel.holders.lots
+    row = np.argsort(part.members)[lots["traveler"].to_numpy()]
+    day = lots["arrives"].to_numpy().clip(0, days)
+    sums = np.zeros((3, 2))
+    for (first, end), scores in zip(ranges(part), _day_scores(at, part), strict=True):
+        own = (row >= first) & (row < end)
+        cells = (row[own] - first) * (days + 1) + day[own]
+        packs = np.bincount(cells, minlength=(end - first) * (days + 1)).reshape(-1, days + 1)
+        pace = packs.cumsum(axis=1)[:, :days] / (np.arange(days) + _PACE_PRIOR_DAYS)
+        both = np.column_stack([(scores * pace).sum(axis=1), scores.sum(axis=1)])
+        sums += np.vstack([both.sum(axis=0), both.T @ both])
     return sums

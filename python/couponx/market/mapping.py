@@ -113,7 +113,9 @@ def _scalars(at: dict[str, np.ndarray]) -> Iterator[tuple[str, np.ndarray]]:
     """One that the model lacks has no effect, at the value that 0 maps to."""
     absent = np.zeros_like(at["unseen"])
     yield from ((name, np.exp(at.get(name, absent))) for name in ("fade_by_day", "fade_by_life"))
-    yield from ((n, _sigmoid(at.get(n, absent))) for n in ("linger", "overlap", "unviewed"))
+    yield from (
+        (n, _sigmoid(at.get(n, absent))) for n in ("linger", "overlap", "unviewed", "viewing")
+    )
     yield "habit", np.exp(at.get("habit", absent)) - 1
     yield "habit_decay", _sigmoid(at.get("habit_decay", absent))
 

@@ -35,6 +35,7 @@ class Setting:
         fares: The mean log fare, and the variances between and within travelers.
         level_range: The lowest and highest base odds of a trip.
         node_odds: Those at which wallets are valued.
+        views: The fitted logits of a view by age and for each covariate, if views are logged.
         proposal: The choice coefficients at which large wallets are sampled.
     """
 
@@ -54,6 +55,7 @@ class Setting:
     level_range: tuple[float, ...]
     node_odds: tuple[float, ...]
     exact_subsets: int
+    views: tuple[float, ...] = ()
     proposal: tuple[float, ...] = ()
     proposal_spread: float = 1.0
 

@@ -120,6 +120,7 @@ class Structure:
             yield Block("linger", -1, 2.5)
             yield Block("overlap", 1, 2)
             yield Block("unviewed", [-2] * setting.views_logged, 2)
+            yield Block("viewing", [0] * setting.views_logged, 1.5)
         if setting.views_logged:
             yield Block("view_age", np.full(len(core.VIEW_BANDS), -2), 3)
             yield Block(

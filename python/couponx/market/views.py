@@ -1,39 +1,47 @@
 """The chance that a coupon is viewed, by its age and covariates: a discrete-time hazard model."""
 
 from dataclasses import dataclass
-from functools import cached_property, partial
+from functools import partial
 
 import numpy as np
 
 from couponx._core import market as core
-from couponx.estimation.scoring import Sums
+from couponx.estimation.scoring import Peak, Sums, climb
 from couponx.market.holders import covariate_matrix
 from couponx.market.panel import Panel
 from couponx.market.structure import Structure
 from couponx.support.arrays import Floats, Ints
 from couponx.support.parts import Parts
 
+_CLOSE = 1e-4
+
 
 @dataclass(frozen=True, eq=False)
 class ViewLikelihood:
-    """Its point has the structure's parameters at `places`."""
+    """Its point has the structure's parameters at `view_places`."""
 
     panels: Parts[Panel]
     structure: Structure
     records: int
 
-    @cached_property
-    def places(self) -> Ints:
-        every = self.structure.unpack(np.arange(len(self.structure.prior_mean)))
-        return np.concatenate([every[n] for n in ("view_age", "view_covariate") if n in every])
-
     @property
     def prior(self) -> tuple[Floats, Floats]:
-        mean, precision = self.structure.prior_mean, self.structure.prior_precision
-        return mean[self.places], precision[np.ix_(self.places, self.places)]
+        places = view_places(self.structure)
+        precision = self.structure.prior_precision[np.ix_(places, places)]
+        return self.structure.prior_mean[places], precision
 
     def sums(self, point: Floats, *, products: bool) -> Sums:
         return Sums.total(self.panels.gather(partial(_sums, self.structure.setting.days, point)))
+
+
+def fit_views(panels: Parts[Panel], structure: Structure, travelers: int) -> Peak:
+    likelihood = ViewLikelihood(panels, structure, travelers)
+    return climb(likelihood, likelihood.prior[0], _CLOSE)
+
+
+def view_places(structure: Structure) -> Ints:
+    every = structure.unpack(np.arange(len(structure.prior_mean)))
+    return np.concatenate([every[n] for n in ("view_age", "view_covariate") if n in every])
 
 
 def _sums(days: int, point: Floats, panel: Panel) -> Sums:

@@ -96,7 +96,7 @@ class World:
             self.intercept = np.where(hunts, 2.0, -2.0)
             self.sensitivity = kind.sensitivity * np.where(hunts, 2.0, 0.3)
         late = kind.churn & (rng.random(travelers) < 0.5)
-        self.joins = late * rng.integers(days, size=travelers)
+        self.joins = late * rng.integers(max(days, 1), size=travelers)
         self.leaves = self.joins + (rng.weibull(0.8, travelers) * 130 if kind.churn else np.inf)
         self.quiet = kind.spells & (rng.random(travelers) < 0.4)
         self.wander = rng.normal(0, kind.drift, travelers)
@@ -193,7 +193,7 @@ class World:
 
     def _demand(self):
         kind, day = self.kind, self.day
-        calendar = kind.weekend * (day % 7 >= 4) + kind.trend * (day / self.days - 0.5)
+        calendar = kind.weekend * (day % 7 >= 4) + kind.trend * (day / 126 - 0.5)
         calendar += kind.holiday * (80 <= day < 85)
         odds = self.level + calendar + self.wander - 2.5 * self.quiet
         odds += kind.excitation * self.excited - np.log(kind.occasions) / 2

@@ -13,6 +13,8 @@ _COMMANDS = (
     "value",
     "check",
     "simulate",
+    "market",
+    "forecast",
     "design",
     "backtest",
     "split",

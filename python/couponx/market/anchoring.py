@@ -109,7 +109,7 @@ def _trust(model: float, measured: float, error: float) -> float:
 def _match_trips(
     replica: _Replica, weights: Floats, before: Floats, target: float
 ) -> tuple[Floats, Floats, Floats]:
-    """The point that gives these extra trips, its change for each further one, and its contrasts."""
+    """The point that gives these extra trips, its change for each one more, and its contrasts."""
     estimate, places = replica.estimate, replica.estimate.structure.places
     direction = np.zeros_like(estimate.point)
     modelled = weights @ before[:, 0]

@@ -120,16 +120,25 @@ def _count_sampled(part: Tabulated) -> tuple[int, int]:
 
 
 def _with_dates(best: Candidate) -> Candidate:
+    """Adds the dates that stand out, and then drops those that no longer do."""
+
+    def with_only(days: set[int]) -> Candidate:
+        known = dict(zip(best.structure.dates, best.blocks.get("dates", ()), strict=True))
+        dates = tuple(sorted(days))
+        start = np.array([known.get(day, 0.0) for day in dates])
+        return best.fitted(replace(best.structure, dates=dates), dates=start)
+
     for _ in range(_DATE_ROUNDS):
         scores = np.abs(best.likelihood.date_scores(best.peak.point))
-        known = dict(zip(best.structure.dates, best.blocks.get("dates", ()), strict=True))
-        odd = set(np.flatnonzero(scores > max(_ODD_DATE, scores.max() / 2)).tolist()) - set(known)
-        if not odd:
+        odd = set(np.flatnonzero(scores > max(_ODD_DATE, scores.max() / 2)).tolist())
+        if odd <= set(best.structure.dates):
             break
-        dates = tuple(sorted({*known, *odd}))
-        start = np.array([known.get(day, 0.0) for day in dates])
-        best = best.fitted(replace(best.structure, dates=dates), dates=start)
-    return best
+        best = with_only(odd | set(best.structure.dates))
+    if not best.structure.dates:
+        return best
+    errors = np.sqrt(np.diag(np.linalg.inv(best.peak.information)))
+    kept = np.abs(best.peak.point / errors)[best.structure.places["dates"]] > _ODD_DATE - 1
+    return best if kept.all() else with_only(set(np.compress(kept, best.structure.dates).tolist()))
 
 
 def _penalty(best: Candidate, parameters: int) -> float:

@@ -32,6 +32,12 @@ RULES = dict.fromkeys(
 )
 
 
+@pytest.fixture(autouse=True)
+def unrounded_sums(monkeypatch):
+    """Their rounding would be larger than the differences."""
+    monkeypatch.setattr("couponx.market.likelihood._GRID", 2.0**-100)
+
+
 def assert_gradient_matches_differences(found):
     point = random_point(found.structure)
     gradient = found.sums(point, products=False).gradient

@@ -88,7 +88,7 @@ def logs(tmp_path, monkeypatch):
 
 
 def test_the_command_writes_the_plan_of_the_library(logs, tmp_path, capsys):
-    assert main([*COMMAND, "--budget", "15", "--plot", "curve.png"]) == 0
+    assert main([*COMMAND, "--budget", "15", "--steady", "--plot", "curve.png"]) == 0
     fit = cx.fit(cx.prepare("orders.csv", "coupons.csv"))
     estimate = cx.fit_sensitivity("orders.csv", "coupons.csv", fit)
     offers = {"small": [cx.Coupon(5, 6, 2)], "large": [cx.Coupon(20, 4)]}

@@ -235,7 +235,7 @@ class World:
         fare = np.exp(FARE_MEANS[self.fare] + FARE_SD * rng.normal(size=self.size))
         self.count *= self.life > 0
         aware = expit(self.intercept[:, None] + TRUTH["aware_seen"] * self.seen)
-        noticed = sum((draws[2 * i : 2 * i + 2].T < aware) & (self.count > i) for i in (0, 1))
+        noticed = sum((aware > draws[2 * i : 2 * i + 2].T) & (self.count > i) for i in (0, 1))
         weights, gain = self._net_worth(noticed, np.minimum(FACES[self.face], fare[:, None]))
         lift = self.sensitivity * gain + self.kind.nudge * noticed.any(axis=1)
         chance = expit(demand + lift)

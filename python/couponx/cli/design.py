@@ -62,10 +62,10 @@ def run(args: argparse.Namespace) -> None:
         raise InputError(
             f"{clashing[0]} is for steady demand and {market[0]} is for a market; give one of them."
         )
-    if steady and not market:
-        print(f"Demand is taken as steady, because of {steady[0]}.\n")
     plan = _steady_plan(args) if steady and not market else _market_plan(args)
     print(plan)
+    if steady and not market:
+        print(f"Demand is taken as steady, because of {steady[0]}.")
     plan.to_csv(args.out)
     print(f"\nWrote {args.out}.")
     save_picture(args.plot, plan.plot)

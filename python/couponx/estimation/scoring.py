@@ -1,7 +1,7 @@
 """Maximum a posteriori estimation where a Hessian is too dear: BFGS, preconditioned by scores.
 
-The outer product of the records' scores stands in for the Hessian, as in the method of Berndt, Hall,
-Hall and Hausman. It sets the frame for each round of BFGS, and judges convergence.
+The outer product of the records' scores stands in for the Hessian, as in the method of Berndt,
+Hall, Hall and Hausman. It sets the frame for each round of BFGS, and judges convergence.
 """
 
 from collections.abc import Callable, Iterable
@@ -111,7 +111,7 @@ def robust_covariance(likelihood: Scored, peak: Peak, focus: Ints) -> Floats:
 def _with_prior(likelihood: Scored, point: Floats, sums: Sums) -> tuple[float, Floats]:
     mean, precision = likelihood.prior
     slope = precision @ (point - mean)
-    return sums.loglik - (point - mean) @ slope / 2, sums.gradient - slope
+    return sums.loglik - float((point - mean) @ slope) / 2, sums.gradient - slope
 
 
 @dataclass(frozen=True)

@@ -109,10 +109,10 @@ def _trust(model: float, measured: float, error: float) -> float:
 def _match_trips(
     replica: _Replica, weights: Floats, before: Floats, target: float
 ) -> tuple[Floats, Floats, Floats]:
-    """The point that gives these extra trips, its change for each one more, and its contrasts."""
+    """The point that adds these trips, its change for each one more, and its contrasts."""
     estimate, places = replica.estimate, replica.estimate.structure.places
     direction = np.zeros_like(estimate.point)
-    modelled = weights @ before[:, 0]
+    modelled = float(weights @ before[:, 0])
     if modelled > max(target, 0) / 4:
         for name in {"sensitivity", "nudge"} & places.keys():
             direction[places[name]] = estimate.point[places[name]]
@@ -126,14 +126,14 @@ def _match_trips(
         modelled,
         before,
         np.inf,
-        np.sign(target - modelled) / 4,
+        0.25 if target > modelled else -0.25,
     )
     for _ in range(_SECANT_STEPS):
         if abs(found - target) <= 1e-3 * abs(target):
             break
         contrasts = replica.contrasts(estimate.point + (at + step) * direction)
-        slope = (weights @ contrasts[:, 0] - found) / step or np.inf
-        at, found = at + step, weights @ contrasts[:, 0]
+        reached = float(weights @ contrasts[:, 0])
+        at, found, slope = at + step, reached, (reached - found) / step or np.inf
         step = float(np.clip((target - found) / slope, -2, 2)) or step
     return estimate.point + at * direction, direction / slope, contrasts.copy()
 

@@ -20,7 +20,7 @@ from couponx.support.parts import Parts
 from couponx.trials.discounts import Discounts
 
 _STEP = 0.1
-_SUMMED = ["coupons", "redemptions", "cost", "extra_trips"]
+_COUNTED = ["coupons", "redemptions", "cost"]
 # An order that begets more than this many others would never let demand settle.
 _MOST_BEGOTTEN = 0.8
 
@@ -29,8 +29,8 @@ _MOST_BEGOTTEN = 0.8
 class Ledger:
     """A row for each row of the coupon table.
 
-    `amounts` has the columns of _SUMMED, and then how far the extra trips move with each swing of
-    the effects. `habit` is the trips that earlier trips caused, and all trips.
+    `amounts` has the columns of _COUNTED, and then the trips added directly: at the estimate, and
+    after a step along each swing. `habit` has all trips, and then those that habit added likewise.
     """
 
     labels: pd.DataFrame
@@ -38,14 +38,17 @@ class Ledger:
     habit: Floats
 
     @classmethod
-    def of(cls, estimate: Estimate, part: Tabulated) -> "Ledger":
+    def of(cls, estimate: Estimate, swings: Floats, part: Tabulated) -> "Ledger":
+        """`swings` are those of `swings_that_matter`."""
         structure, point = estimate.structure, estimate.point
         logs, screened = part.panel.part.logs, part.panel.part.screened
-        weights = end_states(structure, point, part).sum(axis=(2, 3)).T
-        trips, begotten = _credits(structure, point, weights, part)
-        swings = [
-            (_credits(structure, point + _STEP * swing, weights, part)[0] - trips) / _STEP
-            for swing in _effect_swings(estimate)
+        weights = _class_chances(estimate, part)
+        found = [
+            _credits(structure, at, weights, part) for at in (point, *(point + _STEP * swings))
+        ]
+        by_lot, begotten = zip(*found, strict=True)
+        trips = (np.array(by_lot) / part.panel.holders.lots["count"].to_numpy())[
+            :, part.panel.lot_of
         ]
         paid = Discounts.of(logs, screened, part.threads)
         counted = screened.is_trip[paid.order]
@@ -54,30 +57,62 @@ class Ledger:
             "coupons": np.bincount(position, minlength=size),
             "redemptions": np.bincount(position[paid.coupon[counted]], minlength=size),
             "cost": np.bincount(position[paid.coupon[counted]], paid.amount[counted], size),
-            "extra_trips": np.bincount(position, trips, size),
-            **{f"swing {i}": np.bincount(position, swing, size) for i, swing in enumerate(swings)},
+            **{f"trips {i}": np.bincount(position, its, size) for i, its in enumerate(trips)},
         }
         labels = coupon_labels(logs.logs).reset_index(drop=True)
-        return cls(labels, pd.DataFrame(columns), np.array([begotten, screened.is_trip.sum()]))
+        return cls(labels, pd.DataFrame(columns), np.array([screened.is_trip.sum(), *begotten]))
+
+
+def swings_that_matter(estimate: Estimate, sample: Parts[Tabulated]) -> Floats:
+    """Independent moves of the point that span those of the total effect and of the sensitivity.
+
+    The first is found on a sample. The second tells the money's part from the message's.
+    """
+    added, trips, begotten = np.sum(sample.gather(partial(_sample_totals, estimate)), axis=0)
+    totals = added * _multiplier(trips, begotten)
+    sensitivity = estimate.swings[:, estimate.structure.places["sensitivity"]] @ estimate.shares
+    basis = np.linalg.qr(np.column_stack([sensitivity, totals[1:] - totals[0]]))[0]
+    return np.asarray(basis.T @ estimate.swings)
 
 
 def attribute(ledgers: Parts[Ledger], by: str | list[str] | None, level: float) -> pd.DataFrame:
     names = [by] if isinstance(by, str) else list(by or ())
     tables, habits = zip(*ledgers.gather(partial(_totals, names)), strict=True)
-    sums = pd.concat(tables).groupby(level=list(range(max(len(names), 1))), dropna=False).sum()
-    begotten, trips = np.sum(habits, axis=0)
-    # Each extra trip begets more by habit, and so on.
-    multiplier = 1 / (1 - min(begotten / trips, _MOST_BEGOTTEN))
-    added = multiplier * sums["extra_trips"]
-    error = multiplier * np.linalg.norm(sums.drop(columns=_SUMMED), axis=1)
+    sums: pd.DataFrame = (
+        pd.concat(tables).groupby(level=list(range(len(names) or 1)), dropna=False).sum()
+    )
+    habit = np.sum(habits, axis=0)
+    moved = sums.drop(columns=_COUNTED).to_numpy() * _multiplier(habit[0], habit[1:])
+    added = pd.Series(moved[:, 0], sums.index)
+    error = np.linalg.norm(moved[:, 1:] - moved[:, :1], axis=1) / _STEP
     reach = NormalDist().inv_cdf((1 + level) / 2) * error
-    return sums[_SUMMED].assign(
+    return sums[_COUNTED].assign(
         extra_trips=added,
         extra_trips_low=added - reach,
         extra_trips_high=added + reach,
         cost_per_extra_trip=sums["cost"] / added.where(added > 0),
         cost_anyway=sums["cost"] * (1 - added / sums["redemptions"].clip(lower=1)).clip(0, 1),
     )
+
+
+def _multiplier(trips: Floats, begotten: Floats) -> Floats:
+    """Each extra trip begets more by habit, and so on."""
+    return np.asarray(1 / (1 - np.minimum(begotten / np.maximum(trips, 1), _MOST_BEGOTTEN)))
+
+
+def _class_chances(estimate: Estimate, part: Tabulated) -> Floats:
+    return np.asarray(end_states(estimate.structure, estimate.point, part).sum(axis=(2, 3)).T)
+
+
+def _sample_totals(estimate: Estimate, part: Tabulated) -> Floats:
+    """At the point and after each swing: the trips added directly, all trips, and habit's."""
+    weights, trips = (
+        _class_chances(estimate, part),
+        part.panel.part.histories.orders[part.members].sum(),
+    )
+    points = estimate.point, *(estimate.point + _STEP * estimate.swings)
+    found = (_credits(estimate.structure, point, weights, part) for point in points)
+    return np.array([(by_lot.sum(), trips, begotten) for by_lot, begotten in found]).T
 
 
 def _totals(names: list[str], ledger: Ledger) -> tuple[pd.DataFrame, Floats]:
@@ -95,9 +130,8 @@ def _totals(names: list[str], ledger: Ledger) -> tuple[pd.DataFrame, Floats]:
 def _credits(
     structure: Structure, point: Floats, weights: Floats, part: Tabulated
 ) -> tuple[Floats, float]:
-    """The trips that each sorted coupon added directly, and all those that habit added."""
-    count = part.panel.holders.lots["count"].to_numpy()
-    by_lot, begotten = np.zeros(len(count)), 0.0
+    """The trips that each lot added directly, and all those that habit added."""
+    by_lot, begotten = np.zeros(len(part.panel.holders.lots)), 0.0
     for model, weight in zip(
         core_models(structure, point[None], structure.setting.days)[0], weights, strict=True
     ):
@@ -105,14 +139,4 @@ def _credits(
             credits, habit = part.histories.credits(model, first, weight[first:end], part.threads)
             by_lot += credits
             begotten += habit.sum()
-    return (by_lot / count)[part.panel.lot_of], begotten
-
-
-def _effect_swings(estimate: Estimate) -> Floats:
-    """Independent moves of all parameters that span those of the mean sensitivity and nudge."""
-    places = estimate.structure.places
-    means = np.zeros((len(estimate.point), 1 + estimate.structure.nudge))
-    for column, name in zip(means.T, ("sensitivity", "nudge"), strict=False):
-        column[places[name]] = estimate.shares
-    basis = np.linalg.qr(estimate.swings @ means)[0]
-    return np.asarray(basis.T @ estimate.swings)
+    return by_lot, begotten

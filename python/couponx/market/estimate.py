@@ -58,7 +58,7 @@ class Estimate:
 def estimate_with_tilts(
     structure: Structure, point: Floats, covariance: Floats, sample: Parts[Tabulated]
 ) -> Estimate:
-    swings = np.linalg.cholesky(covariance).T
+    swings = np.asarray(np.linalg.cholesky(covariance).T, np.float64)
     points = np.vstack([point, point + STEP * swings])
     sums = np.sum(sample.gather(partial(_state_sums, structure, points)), axis=0) + 1e-30
     return Estimate(structure, point, swings, (sums[1:] / sums[0] - 1) / STEP)

@@ -9,11 +9,11 @@ from couponx.choices.value_tables import check_exact_subsets
 from couponx.domain.spec import Spec
 from couponx.estimation.scoring import Peak, robust_covariance
 from couponx.logs.building import replay_parts
-from couponx.logs.stages import Sorted, sort_parts
+from couponx.logs.stages import sort_parts
 from couponx.logs.tables import Logs
 from couponx.market import diagnostics
 from couponx.market.anchoring import anchor
-from couponx.market.attribution import Ledger
+from couponx.market.attribution import Ledger, swings_that_matter
 from couponx.market.estimate import Estimate, estimate_with_tilts
 from couponx.market.outlook import Outlook
 from couponx.market.panel import Panel, Tabulated
@@ -33,7 +33,8 @@ from couponx.support.progress import progress
 from couponx.trials.arms import read_arms
 
 EXACT_SUBSETS = 512
-_TILT_SAMPLE = 300
+# How results move with each parameter is found on about this many travelers.
+_SAMPLE = 200
 # A squared distance from the optimum, in standard errors over all parameters.
 _CONVERGED = 2.0
 
@@ -84,7 +85,9 @@ def fit_logs(
     report = replay_parts(parts, shared, reading, threads)[1]
     arms = None
     if options.trial is not None:
-        arms = read_arms(options.trial, parts.gather(_itself)[0].logs, reading, options.control)
+        arms = read_arms(
+            options.trial, parts.gather(lambda part: part)[0].logs, reading, options.control
+        )
     setting, census = survey(parts, shared, options.spec_for(reading), options.exact_subsets)
     report.warn()
     travelers = int(census.by_odds[0].sum())
@@ -95,7 +98,10 @@ def fit_logs(
     with progress("Fitting the market") as done:
         weights = census.level_weights(setting.level_odds)
         best = select(panels, setting, weights, travelers, options.classes, threads, done)
-        estimate = _estimate(best, views, panels, threads)
+        sample = panels.map(
+            partial(Tabulated.of, best.structure.setting, _SAMPLE / travelers, threads)
+        )
+        estimate = _estimate(best, views, sample)
         done(0.95)
         population = best.parts.map(partial(Population.after, estimate.structure, estimate.point))
         table, about_trial = None, []
@@ -104,7 +110,7 @@ def fit_logs(
                 estimate, panels.gather(lambda p: p)[0], arms, options.trial_days, threads
             )
             estimate, table, about_trial = anchored.estimate, anchored.table, anchored.warnings
-        ledgers = best.parts.map(partial(Ledger.of, estimate))
+        ledgers = best.parts.map(partial(Ledger.of, estimate, swings_that_matter(estimate, sample)))
     facts = _facts(best, estimate, anchored=arms is not None)
     facts = replace(facts, warnings=(*facts.warnings, *about_trial, *report.warnings))
     return Market(
@@ -112,12 +118,8 @@ def fit_logs(
     )
 
 
-def _itself(part: Sorted) -> Sorted:
-    return part
-
-
-def _estimate(best: Candidate, views: Peak | None, panels: Parts[Panel], threads: int) -> Estimate:
-    structure, point, travelers = best.structure, best.peak.point.copy(), best.likelihood.records
+def _estimate(best: Candidate, views: Peak | None, sample: Parts[Tabulated]) -> Estimate:
+    structure, point = best.structure, best.peak.point.copy()
     places = structure.unpack(np.arange(len(point)))
     focus = [
         places[n]
@@ -128,7 +130,6 @@ def _estimate(best: Candidate, views: Peak | None, panels: Parts[Panel], threads
     if views is not None:
         at = view_places(structure)
         point[at], covariance[np.ix_(at, at)] = views.point, np.linalg.inv(views.information)
-    sample = panels.map(partial(Tabulated.of, structure.setting, _TILT_SAMPLE / travelers, threads))
     return estimate_with_tilts(structure, point, covariance, sample)
 
 

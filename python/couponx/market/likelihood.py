@@ -17,6 +17,8 @@ from couponx.support.parts import Parts
 # Gradients come by traveler, so only this many blocks' are held at a time.
 _BLOCKS_AT_ONCE = 32
 _PACE_PRIOR_DAYS = 28
+# Sums of its multiples are exact up to 2**27.
+_GRID = 2.0**-26
 
 
 @dataclass(frozen=True, eq=False)
@@ -35,7 +37,11 @@ class Likelihood:
         return self.structure.prior_mean, self.structure.prior_precision
 
     def sums(self, point: Floats, *, products: bool) -> Sums:
-        return Sums.total(self.parts.gather(partial(_sums, self._mapped(point), products)))
+        at = self._mapped(point)
+        found = self.parts.gather(partial(_sums, at, products))
+        loglik, by_model, by_share, outer = (np.sum(terms, 0) for terms in zip(*found, strict=True))
+        gradient = np.tensordot(by_model, at.model_slopes, 2) + by_share @ at.share_slopes
+        return Sums(float(loglik[0]), gradient, outer)
 
     def date_scores(self, point: Floats) -> Floats:
         """For each day, the score statistic of an effect of its own."""
@@ -85,7 +91,7 @@ def end_states(structure: Structure, point: Floats, part: Tabulated) -> Floats:
         strict=True,
     )
     weights = _mixture(np.array(loglik), np.log(class_shares(structure, point[None])[0]))[1]
-    return np.stack(states, axis=1) * weights.T[:, :, None, None]
+    return np.asarray(np.stack(states, axis=1) * weights.T[:, :, None, None])
 
 
 def _size(part: Tabulated) -> int:
@@ -108,21 +114,27 @@ def _by_class(at: _Mapped, part: Tabulated) -> Iterator[tuple[Floats, Floats, tu
         yield *_mixture(np.array(loglik), at.log_shares), gradients
 
 
-def _sums(at: _Mapped, products: bool, part: Tabulated) -> Sums:
+def _sums(at: _Mapped, products: bool, part: Tabulated) -> tuple[Floats, ...]:
+    """The log-likelihood, its gradients in the core's models and the log shares, and products.
+
+    The terms are rounded to a grid, so their sums are exact however the travelers are split. The
+    search would magnify a difference in the last bit.
+    """
     size = at.share_slopes.shape[1]
-    found = [Sums(0, np.zeros(size), np.zeros((size, size)))]
+    total, by_model = np.zeros(1), np.zeros_like(at.models)
+    by_share, outer = np.zeros(len(at.models)), np.zeros((size, size))
     with np.errstate(invalid="ignore", over="ignore"):
         for loglik, weights, gradients in _by_class(at, part):
-            classes = list(zip(weights, gradients, at.model_slopes, at.share_slopes, strict=True))
+            total += np.rint(loglik / _GRID).sum()
+            by_share += np.rint(weights / _GRID).sum(axis=1)
+            for summed, weight, gradient in zip(by_model, weights, gradients, strict=True):
+                gradient *= weight[:, None] / _GRID
+                summed += np.rint(gradient, out=gradient).sum(axis=0)
             if products:
-                scores = sum(w[:, None] * (g @ slopes + share) for w, g, slopes, share in classes)
-                found.append(Sums.of_scores(loglik, np.asarray(scores)))
-            else:
-                gradient = sum(
-                    (w @ g) @ slopes + w.sum() * share for w, g, slopes, share in classes
-                )
-                found.append(Sums(loglik.sum(), np.asarray(gradient), found[0].products))
-    return Sums.total(found)
+                chained = sum(map(np.matmul, gradients, at.model_slopes * _GRID))
+                scores = np.rint((chained + weights.T @ at.share_slopes) / _GRID**0.5)
+                outer += scores.T @ scores
+    return total * _GRID, by_model * _GRID, by_share * _GRID, outer * _GRID
 
 
 def _day_scores(at: _Mapped, part: Tabulated) -> Iterator[Floats]:

@@ -61,7 +61,7 @@ def from_plain(path: PathLike, stored: Any) -> MarketState:
     """Raises KeyError, TypeError or ValueError if the content is damaged."""
     check_header(path, stored, _FORMAT, _VERSION)
     plain = stored["setting"]
-    typed = {
+    typed: dict[str, Any] = {
         "spec": Spec(**plain["spec"]),
         "reference_levels": FrozenMap(plain["reference_levels"]),
     }

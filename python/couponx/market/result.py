@@ -167,8 +167,8 @@ class Market(formats.Exportable):
 
         Returns:
             `coupons`, `redemptions`, `cost`, `extra_trips` with its `_low` and `_high`,
-            `cost_per_extra_trip`, and `cost_anyway`: the part of the cost that went to trips that
-            would have happened without the coupons.
+            `cost_per_extra_trip`, and `cost_anyway`: the least part of the cost that went to trips
+            that would have happened without the coupons.
         """
         return attribute(self._state.ledgers, by, check_level(level))
 

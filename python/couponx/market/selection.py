@@ -46,7 +46,7 @@ class Candidate:
         return self.structure.unpack(self.peak.point)
 
     def fitted(
-        self, structure: Structure, tolerance: float = _ROUGH, **start: Floats
+        self, structure: Structure, start: dict[str, Floats], tolerance: float = _ROUGH
     ) -> "Candidate":
         point = structure.pack(self.blocks | start)
         return Candidate(
@@ -94,7 +94,7 @@ def select(
         structure, point = best.structure, best.peak.point
         del best
         return on_sample(travelers, structure, point, CLOSE)
-    return best.fitted(best.structure, CLOSE)
+    return best.fitted(best.structure, {}, CLOSE)
 
 
 def _sampling_at(structure: Structure, point: Floats) -> Setting:
@@ -126,7 +126,7 @@ def _with_dates(best: Candidate) -> Candidate:
         known = dict(zip(best.structure.dates, best.blocks.get("dates", ()), strict=True))
         dates = tuple(sorted(days))
         start = np.array([known.get(day, 0.0) for day in dates])
-        return best.fitted(replace(best.structure, dates=dates), dates=start)
+        return best.fitted(replace(best.structure, dates=dates), {"dates": start})
 
     for _ in range(_DATE_ROUNDS):
         scores = np.abs(best.likelihood.date_scores(best.peak.point))
@@ -156,7 +156,7 @@ def _with_part_if_wanted(best: Candidate, part: str) -> Candidate:
     step = (covariance @ peak.gradient)[place]
     if step @ np.linalg.solve(covariance[place, place], step) < _penalty(best, len(step)):
         return best
-    return best.fitted(wider, **{part: step / 2})
+    return best.fitted(wider, {part: step / 2})
 
 
 def _with_another_class(best: Candidate, *, needed: bool) -> Candidate | None:
@@ -168,7 +168,9 @@ def _with_another_class(best: Candidate, *, needed: bool) -> Candidate | None:
     copies = np.append(np.arange(structure.classes), parent)
     sign = np.zeros(wider.classes)
     sign[[parent, -1]] = -1, 1
-    start = {n: blocks[n][copies] * (1 + sign / 2) for n in ("sensitivity", "nudge") if n in blocks}
+    start: dict[str, Floats] = {
+        n: blocks[n][copies] * (1 + sign / 2) for n in ("sensitivity", "nudge") if n in blocks
+    }
     if "aware_intercept" in blocks:
         start["aware_intercept"] = blocks["aware_intercept"][copies] + sign
     log_shares = np.log(shares[copies] / (1 + np.abs(sign)))

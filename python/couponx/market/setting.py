@@ -69,7 +69,7 @@ class Setting:
 
     @cached_property
     def level_odds(self) -> Floats:
-        return np.geomspace(*self.level_range, core.LEVELS)
+        return np.geomspace(self.level_range[0], self.level_range[1], core.LEVELS)
 
     @cached_property
     def grid(self) -> dict[str, Floats]:

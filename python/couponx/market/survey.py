@@ -129,8 +129,7 @@ def _census(shared: Shared, columns: tuple[str, ...], part: Sorted) -> Census:
         np.bincount(minute, minlength=DAY // _MINUTE).astype(np.float64),
         np.bincount(
             logs.orders.day[trip] - span.first_day, None, span.last_day - span.first_day + 1
-        )
-        + 0.0,
+        ).astype(np.float64),
         np.array(
             [np.bincount(place, w, len(_LOG_ODDS)) for w in (None, own.trip_days)], np.float64
         ),

@@ -22,7 +22,7 @@ from couponx.support.errors import DataWarning
 from couponx.support.parts import Parts, Whole
 
 # A market's peak memory, as a multiple of its typed logs.
-_GROWTH = 15
+_GROWTH = 20
 
 
 class MarketWork(Work[Logs, Logs]):

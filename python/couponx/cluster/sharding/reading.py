@@ -31,12 +31,18 @@ _FEWEST_IN_A_SHARD = 10_000
 _MOST_IN_A_SHARD = 1_000_000
 
 
-@dataclass(frozen=True)
+@dataclass
 class _Loaded:
     label: str
-    files: list[Pending]
+    loaders: list[Callable[[], object]]
+    held: list[Pending]
     rows: int
     starts: list[int]
+
+    def files(self, workers: Workers) -> list[Pending]:
+        """Given away, so that each is dropped once it is cut. A second round reads them again."""
+        files, self.held = self.held or list(map(workers.submit, self.loaders)), []
+        return files
 
 
 def read_parts(
@@ -106,7 +112,9 @@ def _on_shards(
     workers: Workers, tables: Mapping[str, _Loaded], routing: Routing, task: Callable[..., object]
 ) -> tuple[Pending, ...]:
     shards = range(routing.shards)
-    moved = [workers.client.compute(shuffled(t.files, routing, shards)) for t in tables.values()]
+    moved = [
+        workers.client.compute(shuffled(t.files(workers), routing, shards)) for t in tables.values()
+    ]
     # Shards are dealt out evenly. Left to itself, Dask may keep most where the first file was read.
     return tuple(
         workers.submit(partial(task, shard), *pieces, workers=slot, allow_other_workers=bool(slot))
@@ -126,9 +134,10 @@ def _loaded(
         label = os.fsdecode(source)
         listing = partial(list_files, role, label and str(as_path(label)), Path.cwd())
         [files] = workers.results([workers.submit(listing)])
-    loaded = [workers.submit(partial(loader, role, file)) for file in files]
+    loaders: list[Callable[[], object]] = [partial(loader, role, file) for file in files]
+    loaded = list(map(workers.submit, loaders))
     rows, widths = zip(*workers.results(workers.on_each(extent, loaded)), strict=True)
-    return _Loaded(label, loaded, sum(rows), [0, *accumulate(widths[:-1])])
+    return _Loaded(label, loaders, loaded, sum(rows), [0, *accumulate(widths[:-1])])
 
 
 def _shard_count(workers: Workers, orders: int, shard_orders: int | None) -> int:

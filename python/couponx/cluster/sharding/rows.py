@@ -37,12 +37,9 @@ class Rows:
 
     def keeping(self, keep: Flags) -> "Rows":
         positions = np.flatnonzero(keep)
-        columns, extras = (
-            {name: column.take(positions) for name, column in group.items()}
-            for group in (self.table.columns, self.table.extras)
-        )
-        table = replace(self.table, rows=self.table.rows[positions], columns=columns, extras=extras)
-        return Rows(table, self.keys[positions])
+        table = self.table.take(positions)
+        # The columns share one array of row numbers.
+        return Rows(_placed(table, table.rows, table.origin), self.keys[positions])
 
 
 @dataclass(frozen=True)

@@ -111,9 +111,11 @@ void MeanFieldSolver::weigh_costs(double fare, double median_fare, std::span<con
 
 void MeanFieldSolver::choose_core() {
   const Index size = std::ssize(wallet_);
-  constexpr double kDoubtAlone = 0.1;  // of a cost that no rival lowers
   for (Index j = 0; j < size; ++j) {
-    scratch_[j] = weights_[j] * (alone_[j] - whole_[j] + kDoubtAlone * alone_[j]);
+    // Even a cost that no rival seems to lower is in doubt, unless it is near either end.
+    constexpr double kDoubt = 0.1;
+    const double doubt = kDoubt * std::min(alone_[j], 4 * (wallet_[j].terms.value - alone_[j]));
+    scratch_[j] = weights_[j] * (alone_[j] - whole_[j] + doubt);
     for (Index g = 0; g < size; ++g) scratch_[j] += g == j ? 0 : weights_[g] * effect(j, g);
   }
   // The rivals of a rival matter too.

@@ -16,7 +16,12 @@ from couponx.support.arrays import Floats
 NO_COUPON = "no coupon"
 
 # The column of each rule, and its value for no coupon and for a coupon without the rule.
-_RULES = {"applies_to": "", "uses": 1.0, "auto_apply": False, "public": False}
+_RULES: dict[str, str | float] = {
+    "applies_to": "",
+    "uses": 1.0,
+    "auto_apply": False,
+    "public": False,
+}
 
 
 def wallet_probabilities(

@@ -43,7 +43,7 @@ class Tables:
 
     @property
     def approximated(self) -> Flags:
-        return self.samples != 0
+        return self.samples.astype(bool)
 
     def keeping(self, records: Flags, groups: Flags) -> "Tables":
         fares = self.fares[records] if len(self.fares) else self.fares

@@ -137,10 +137,10 @@ class MeanFieldSum {
                   .cost_slope = rise * cells[kBend] * inverse};
     if (switches.group_awareness || switches.iid) return factor;
     // The group is one option if any of its coupons is noticed.
-    for (double coupons = 2; Traits::bits(!(count < V(coupons))) != 0; ++coupons) {
-      const Mask has = !(count < V(coupons));
+    for (int done = 1; Traits::bits(count > V(done)) != 0; ++done) {
+      const Mask has = count > V(done);
       factor.hit = select(has, factor.hit + factor.miss * noticed_[axis], factor.hit);
-      factor.miss_slope = select(has, factor.miss * coupons, factor.miss_slope);
+      factor.miss_slope = select(has, factor.miss * (done + 1.0), factor.miss_slope);
       factor.miss = select(has, factor.miss * missed_[axis], factor.miss);
     }
     return factor;
@@ -148,7 +148,7 @@ class MeanFieldSum {
 
   void multiply_in(Index axis) {
     const Factor factor = factors_[axis] = factor_of(axis);
-    for (double done = 0; Traits::bits(factor.power > V(done)) != 0; ++done) {
+    for (int done = 0; Traits::bits(factor.power > V(done)) != 0; ++done) {
       const Mask counts = factor.power > V(done);
       const V miss = select(counts, factor.miss, V(1.0));
       const V hit = select(counts, factor.hit, V(0.0));

@@ -143,3 +143,11 @@ def test_coupons_for_different_shops_add_up():
     alone = replace(traveler, trip_rate=0.5 / 200)
     expected = sum(cx.value([replace(coupon, applies_to=())], alone) for coupon in wallet)
     assert cx.value(wallet, traveler) == pytest.approx(expected, rel=0.002)
+
+
+def test_a_vast_stock_of_uses_leaves_only_the_best_coupon_worth_anything():
+    wallet = [cx.Coupon(value, 3000, 200, uses=2000) for value in (3, 4, 5)]
+    traveler = cx.Traveler(0.3, 3.15, 0.75)
+    assert cx.best_coupon(wallet, traveler, 20).gain == pytest.approx(5, abs=1e-3)
+    expected = cx.value([cx.Coupon(5, 3000, uses=math.inf)], traveler)
+    assert cx.value(wallet, traveler) == pytest.approx(expected, rel=0.05)

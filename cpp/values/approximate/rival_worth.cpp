@@ -9,8 +9,13 @@
 namespace couponx {
 
 bool RivalWorth::is_needed(WalletView wallet) {
-  return std::ranges::any_of(
-      wallet, [](const Group& g) { return g.terms.scope != kEveryCategory || g.unlimited(); });
+  // Bands take memory for each copy on each day, and only many uses make more copies than this.
+  constexpr Index kMostCopies = 1000;
+  Index copies = 0;
+  for (const Group& group : wallet) copies += group.copies();
+  return copies > kMostCopies || std::ranges::any_of(wallet, [](const Group& g) {
+           return g.terms.scope != kEveryCategory || g.unlimited();
+         });
 }
 
 void RivalWorth::solve(WalletView wallet, const Traveler& traveler, Worth& worth,

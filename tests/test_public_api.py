@@ -21,6 +21,8 @@ def parameters(name, function):
         elif p.name != "self" and not p.name.startswith("_"):
             position = f"{place}: " if p.kind is p.POSITIONAL_OR_KEYWORD else ""
             yield f"{name}({position}{p.name}{'' if p.default is p.empty else '='})"
+            if p.default is not p.empty:
+                yield f"{name}({p.name}=) is {p.default!r} by default"
 
 
 def members(kind):
@@ -58,6 +60,11 @@ def command_surface():
     for name, parser in commands.choices.items():
         flags = re.findall(r"--[a-z-]+", parser.format_usage())
         yield from (f"$ couponx {name} {flag}" for flag in flags)
+        for action in parser._actions:
+            if not action.option_strings:
+                yield f"$ couponx {name} <{action.dest}>"
+            elif action.default not in (None, False, [], argparse.SUPPRESS):
+                yield f"$ couponx {name} {action.option_strings[0]} is {action.default!r} by default"
 
 
 def test_the_public_surface_is_the_listed_one():

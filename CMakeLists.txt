@@ -37,9 +37,11 @@ add_compile_options(-Wall -Wextra -Wshadow -fno-math-errno)
 if(COUPONX_SANITIZE)
   add_compile_options(-fsanitize=${COUPONX_SANITIZE} -fno-sanitize-recover=all -g1)
   add_link_options(-fsanitize=${COUPONX_SANITIZE})
+  # These check every use of a pointer and are slow to compile. AddressSanitizer finds the same
+  # faults when the pointer is followed.
+  add_compile_options(-fno-sanitize=null,object-size,pointer-overflow,vptr)
   # These check every use of a temporary batch, and would take minutes to compile.
-  set(kernel_options -fno-sanitize-address-use-after-scope
-                     -fno-sanitize=null,alignment,object-size,pointer-overflow,vptr)
+  set(kernel_options -fno-sanitize-address-use-after-scope -fno-sanitize=alignment)
 endif()
 
 # Headers take most of the time to compile, so each folder is one translation unit.

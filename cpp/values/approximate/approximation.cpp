@@ -6,7 +6,7 @@
 namespace couponx {
 
 double approximate_value(WalletView wallet, const Traveler& traveler, Workers& workers) {
-  Estimator estimator(wallet, traveler);
+  Estimator estimator(wallet, traveler, true);
   Appraisal appraisal = estimator.appraise(wallet);
   workers.checkpoint();
   estimator.complete(wallet, appraisal);

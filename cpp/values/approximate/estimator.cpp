@@ -44,8 +44,11 @@ Index affordable_bands(WalletView wallet, double work) {
 
 }  // namespace
 
-Estimator::Estimator(WalletView wallet, const Traveler& traveler)
-    : traveler_(traveler), by_rivalry_(RivalWorth::is_needed(wallet)), bands_(wallet, traveler) {}
+Estimator::Estimator(WalletView wallet, const Traveler& traveler, bool with_value)
+    : traveler_(traveler),
+      by_rivalry_(RivalWorth::is_needed(wallet)),
+      bands_(wallet, traveler),
+      rivals_(with_value) {}
 
 const Worth& Estimator::exact(WalletView wallet) {
   solve_exactly(wallet, traveler_, sweep_, worth_);

@@ -17,8 +17,9 @@ struct Appraisal {
 // Work is counted as in exact_worth.hpp.
 class Estimator {
  public:
-  // Serves `wallet` and its sub-wallets, on any day.
-  Estimator(WalletView wallet, const Traveler& traveler);
+  // Serves `wallet` and its sub-wallets, on any day. Worth::value is sure to be set only
+  // `with_value`.
+  Estimator(WalletView wallet, const Traveler& traveler, bool with_value = false);
 
   // These three results last until the next call.
   const Worth& exact(WalletView wallet);

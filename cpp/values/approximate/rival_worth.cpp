@@ -1,21 +1,21 @@
 #include "values/approximate/rival_worth.hpp"
 
 #include <algorithm>
-#include <array>
+#include <cmath>
 #include <functional>
 
 #include "model/fare_grid.hpp"
+#include "values/approximate/bands.hpp"
 
 namespace couponx {
 
 bool RivalWorth::is_needed(WalletView wallet) {
-  // Bands take memory for each copy on each day, and only many uses make more copies than this.
-  constexpr Index kMostCopies = 1000;
-  Index copies = 0;
-  for (const Group& group : wallet) copies += group.copies();
-  return copies > kMostCopies || std::ranges::any_of(wallet, [](const Group& g) {
-           return g.terms.scope != kEveryCategory || g.unlimited();
-         });
+  // Bands take memory for each copy on each day, and only many uses make more than this.
+  constexpr double kMostCouponDays = 4e6;
+  const auto beyond_bands = [](const Group& group) {
+    return group.terms.scope != kEveryCategory || group.unlimited();
+  };
+  return coupon_days(wallet) > kMostCouponDays || std::ranges::any_of(wallet, beyond_bands);
 }
 
 void RivalWorth::solve(WalletView wallet, const Traveler& traveler, Worth& worth,
@@ -28,23 +28,9 @@ void RivalWorth::solve(WalletView wallet, const Traveler& traveler, Worth& worth
   }
   rivalry_.start(yesterday_, traveler);
   worth.marginals.resize(wallet.size());
-  held_.resize(wallet.size());
-
-  // V is the integral of the marginal values as each copy's chance of being held goes from 0 to 1.
-  // Lobatto's rule, in the root of that chance, ends on the whole wallet.
-  constexpr std::array kRoots{0.1726731646460114, 0.5, 0.8273268353539886, 1.0};
-  constexpr std::array kWeights{49.0 / 180, 64.0 / 180, 49.0 / 180, 9.0 / 180};
-  worth.value = value_of_unlimited(wallet, traveler);
-  for (std::size_t node = 0; node < kRoots.size(); ++node) {
-    for (std::size_t g = 0; g < wallet.size(); ++g) {
-      held_[g] = wallet[g].unlimited() ? 1 : kRoots[node] * kRoots[node];
-    }
-    rivalry_.find_mean(held_, worth.marginals);
-    for (std::size_t g = 0; g < wallet.size(); ++g) {
-      worth.value += 2 * kRoots[node] * kWeights[node] * worth.marginals[g] *
-                     static_cast<double>(wallet[g].copies());
-    }
-  }
+  worth.value = with_value_ ? integrate_marginals(wallet, traveler, worth.marginals) : 0;
+  held_.assign(wallet.size(), 1);
+  rivalry_.find_mean(held_, worth.marginals);
 
   spent.resize(wallet.size());
   for (std::size_t g = 0; g < wallet.size(); ++g) {
@@ -59,10 +45,32 @@ void RivalWorth::solve(WalletView wallet, const Traveler& traveler, Worth& worth
   }
 }
 
-// With nothing to keep, each trip takes the largest discount among those still valid.
-double RivalWorth::value_of_unlimited(WalletView wallet, const Traveler& traveler) {
+// V is the integral of the marginal values as each copy's chance of being held goes from 0 to 1.
+// With far more copies than trips it all lies near 0, so the steps shrink in that direction.
+double RivalWorth::integrate_marginals(WalletView wallet, const Traveler& traveler,
+                                       std::span<double> marginals) {
+  constexpr int kSteps = 100;
+  constexpr double kShrink = 0.85;
   Wallet lasting;
   std::ranges::copy_if(wallet, std::back_inserter(lasting), &Group::unlimited);
+  double value = value_if_unlimited(lasting, traveler);
+  held_.resize(wallet.size());
+  for (int step = 0; step < kSteps; ++step) {
+    const double high = std::pow(kShrink, step);
+    const double low = step + 1 < kSteps ? high * kShrink : 0;
+    for (std::size_t g = 0; g < wallet.size(); ++g) {
+      held_[g] = wallet[g].unlimited() ? 1 : (low + high) / 2;
+    }
+    rivalry_.find_mean(held_, marginals);
+    for (std::size_t g = 0; g < wallet.size(); ++g) {
+      value += (high - low) * marginals[g] * static_cast<double>(wallet[g].copies());
+    }
+  }
+  return std::min(value, value_if_unlimited({wallet.begin(), wallet.end()}, traveler));
+}
+
+// With nothing to keep, each trip takes the largest discount among those still valid.
+double RivalWorth::value_if_unlimited(Wallet lasting, const Traveler& traveler) {
   if (lasting.empty()) return 0;
   std::ranges::stable_sort(lasting, std::greater(), &Group::days_left);
   std::vector<TripClass> classes;

@@ -11,14 +11,20 @@ namespace couponx {
 
 class RivalWorth {
  public:
+  // Without `with_value`, which takes far longer, only marginal values are found.
+  explicit RivalWorth(bool with_value) : with_value_(with_value) {}
+
   static bool is_needed(WalletView wallet);
 
   // Also guesses how many copies of each group will be spent.
   void solve(WalletView wallet, const Traveler& traveler, Worth& worth, std::vector<double>& spent);
 
  private:
-  static double value_of_unlimited(WalletView wallet, const Traveler& traveler);
+  double integrate_marginals(WalletView wallet, const Traveler& traveler,
+                             std::span<double> marginals);
+  static double value_if_unlimited(Wallet lasting, const Traveler& traveler);
 
+  bool with_value_;
   Rivalry rivalry_;
   Wallet yesterday_;
   std::vector<double> held_;

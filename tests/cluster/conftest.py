@@ -4,6 +4,7 @@ import couponx as cx
 from couponx.cluster.batch.launching import on_this_machine
 from couponx.cluster.sharding import reading
 from tests.cases import model_for
+from tests.cluster.inline import install
 
 
 @pytest.fixture(scope="package")
@@ -19,6 +20,11 @@ def small_panel():
     with pytest.MonkeyPatch.context() as patch:
         patch.setattr(reading, "PANEL_ORDERS", 30)
         yield
+
+
+@pytest.fixture
+def inline(client, monkeypatch):
+    install(monkeypatch, client)
 
 
 @pytest.fixture

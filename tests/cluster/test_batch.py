@@ -8,6 +8,7 @@ import sys
 import warnings
 from collections import Counter
 from contextlib import suppress
+from functools import wraps
 from pathlib import Path
 
 import pandas as pd
@@ -19,6 +20,7 @@ import couponx as cx
 from couponx.cli import main
 from couponx.cluster import run_batch
 from couponx.cluster.batch import study
+from couponx.cluster.batch.choice_jobs import ChoiceWork
 from couponx.cluster.batch.scheduling import Dispatcher
 from couponx.cluster.batch.store import Store
 from couponx.domain.spec import parse_spec
@@ -66,22 +68,31 @@ def test_a_segment_is_a_subset_of_the_whole_logs(client, logs):
 
 
 @pytest.mark.parametrize("fits_on_a_worker", [True, False])
+@pytest.mark.usefixtures("inline")
 def test_logs_in_shards_give_the_same_batch(client, monkeypatch, fits_on_a_worker):
-    jobs = settings(specs="extra", segments={"by": "city"}, draws=2)
+    jobs = settings(specs="extra", draws=2)
     jobs["logs"] |= {"max_subsets": 32, "memory": "1GB"}
     whole = run_batch(jobs, "whole", client=client)
     monkeypatch.setattr(study, "SHARD_ORDERS", whole.report.orders // 2 + 1)
     if not fits_on_a_worker:
         monkeypatch.setattr(Dispatcher, "_too_large", lambda self, segment: True)
-    with get_task_stream(client) as stream:
-        sharded = run_batch(jobs, "sharded", client=client)
-    done = Counter(task["key"].partition("-")[0] for task in stream.data)
-    assert (done["parse"], done["prepare"]) == (2, 3 * fits_on_a_worker)
+    way = "prepare" if fits_on_a_worker else "spread"
+    taken, counts = getattr(ChoiceWork, way), []
+
+    @wraps(taken)
+    def counting(self, first, *pieces):
+        counts.append(len(pieces or first.held))
+        return taken(self, first, *pieces)
+
+    monkeypatch.setattr(ChoiceWork, way, counting)
+    sharded = run_batch(jobs, "sharded", client=client)
+    assert counts == [2] * 3
     assert sharded.report == whole.report
     assert not sharded.failures
     pd.testing.assert_frame_equal(sharded.estimates, whole.estimates, rtol=1e-6)
 
 
+@pytest.mark.usefixtures("inline")
 def test_calendar_periods_and_a_column_of_the_travelers(client, logs, monkeypatch):
     monkeypatch.setattr(study, "SHARD_ORDERS", len(logs.orders) // 2 + 1)
     logs.travelers.assign(tier=logs.travelers["traveler_id"] % 2).to_csv("tiers.csv", index=False)
@@ -98,6 +109,7 @@ def test_calendar_periods_and_a_column_of_the_travelers(client, logs, monkeypatc
     }
 
 
+@pytest.mark.usefixtures("inline")
 def test_draws_are_those_of_the_bootstrap_with_the_jobs_seed(client, logs):
     run_batch(settings(specs="baseline", draws=12), "out", client=client)
     batch = run_batch(settings(specs="baseline", draws=15), "out", client=client)
@@ -112,6 +124,7 @@ def test_draws_are_those_of_the_bootstrap_with_the_jobs_seed(client, logs):
     assert list(drawn["estimate"]) == pytest.approx(list(expected.draws["precision"]))
 
 
+@pytest.mark.usefixtures("inline")
 def test_only_what_is_missing_or_changed_is_done_again(client, logs):
     def ran(**changes):
         return run_batch(settings(**{"specs": "baseline"} | changes), "out", client=client).ran
@@ -131,6 +144,7 @@ def test_only_what_is_missing_or_changed_is_done_again(client, logs):
     assert ran(fit={"covariance": "robust"}) == 3
 
 
+@pytest.mark.usefixtures("inline")
 def test_a_table_of_campaigns_is_beside_the_file_and_part_of_the_data(client, logs, monkeypatch):
     coupons = logs.coupons.assign(campaign_id=1).drop(columns="min_spend", errors="ignore")
     coupons.to_csv("coupons.csv", index=False)
@@ -163,6 +177,7 @@ def test_a_failure_is_recorded_and_sets_the_exit_status(client, folder, capsys):
     assert set(pd.read_csv("out/estimates.csv")["spec"]) == {"baseline"}
 
 
+@pytest.mark.usefixtures("inline")
 def test_segment_names_are_only_data(client, logs, folder):
     names = ["../../x", "/x", "a/b", "A/B", "=1+1", "北京", "NA", "x" * 900, None]
     cities = [names[n % len(names)] for n in range(len(logs.orders))]
@@ -213,6 +228,7 @@ def is_alive(process):
     return False
 
 
+@pytest.mark.usefixtures("inline")
 def test_results_of_format_1_are_taken_up(client):
     shutil.copytree(SAMPLE, "sample")
     batch = run_batch("sample/jobs.toml", "sample/results")

@@ -58,6 +58,7 @@ def test_a_segment_is_the_market_of_its_travelers(client, capsys):
     pd.testing.assert_frame_equal(written[expected.columns], expected, check_dtype=False)
 
 
+@pytest.mark.usefixtures("inline")
 def test_a_lone_market_is_fitted_across_the_workers_within_its_period(client, monkeypatch):
     monkeypatch.setattr(MarketWork, "prepare", None)
     first, last = (str(world().orders["end_time"].quantile(q).date()) for q in (0.1, 0.9))
@@ -69,6 +70,7 @@ def test_a_lone_market_is_fitted_across_the_workers_within_its_period(client, mo
     assert market.report.left_out == expected.report.left_out
 
 
+@pytest.mark.usefixtures("inline")
 def test_each_traveler_goes_where_most_of_their_orders_are(client):
     orders, coupons = world().orders, world().coupons
     home = np.where(orders["traveler_id"] % 4, "Oslo", "Pune")

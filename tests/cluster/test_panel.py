@@ -57,6 +57,7 @@ def random_files(rng):
 
 
 @pytest.mark.parametrize("seed", [1, 11])
+@pytest.mark.usefixtures("inline")
 def test_shards_are_read_or_refused_as_their_folder_is(client, tmp_path, seed):
     folder = write_parts(tmp_path / "orders", random_files(np.random.default_rng(seed)))
     try:

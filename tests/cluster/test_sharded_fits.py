@@ -43,6 +43,7 @@ def pair(client, paths):
 @pytest.mark.parametrize(
     ("files", "suffix", "shards"), [(1, ".csv", None), (4, ".parquet", 1), (7, ".parquet", 5)]
 )
+@pytest.mark.usefixtures("inline")
 def test_any_partitioning_gives_the_fit_of_one_machine(
     client, logs, tmp_path, files, suffix, shards
 ):
@@ -79,6 +80,7 @@ def test_compare_with_folds_and_a_refused_spec(pair):
 
 
 @pytest.mark.filterwarnings("ignore::couponx.DataWarning")
+@pytest.mark.usefixtures("inline")
 def test_every_coupon_rule_at_once(client, logs, tmp_path):
     orders, coupons = with_rules(logs)
     paths = (
@@ -113,6 +115,7 @@ def test_rebalancing_counts_face_values_over_all_shards(pair):
     assert ours == pytest.approx(theirs, rel=1e-12)
 
 
+@pytest.mark.usefixtures("inline")
 def test_limits_and_given_profiles(client, logs, paths):
     options = {"max_subsets": 64, "exact_subsets": 8, "period": ("2024-02-01", None)}
     sharded, local = both_ways(client, *paths, logs.travelers, **options)

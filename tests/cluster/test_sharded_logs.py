@@ -10,7 +10,10 @@ from couponx.cluster.sharding.rows import list_files, load
 from couponx.reading.options import LogOptions
 from tests.cluster.support import assert_same_records, both_ways, scattered, write_parts
 
-pytestmark = pytest.mark.filterwarnings("ignore::couponx.DataWarning")
+pytestmark = [
+    pytest.mark.filterwarnings("ignore::couponx.DataWarning"),
+    pytest.mark.usefixtures("inline"),
+]
 
 # Far more rows than the panel has, so that an odd last row must be found for what it is.
 ROWS = 300

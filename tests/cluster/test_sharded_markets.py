@@ -41,6 +41,8 @@ def pair(client, tmp_path_factory):
 
 def test_the_estimates_are_those_of_one_machine(pair):
     assert_same_market(*pair)
+    # The search magnifies a difference in the last bit, so larger fits rely on there being none.
+    assert list(pair[0].params) == list(pair[1].params)
     assert pair[0].report == pair[1].report
     pd.testing.assert_frame_equal(*(market.travelers for market in pair), atol=1e-6)
 

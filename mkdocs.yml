@@ -4,6 +4,7 @@ strict: true
 use_directory_urls: false  # so that the site opens from disk
 exclude_docs: /tools/
 hooks: [docs/tools/pages.py]
+extra_css: [site.css]
 watch: [README.md, python]
 
 theme:

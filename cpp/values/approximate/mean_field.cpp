@@ -8,6 +8,31 @@
 #include "values/approximate/exact_worth.hpp"
 
 namespace couponx {
+namespace {
+
+template <class OfGroup>
+double mean_over_coupons(WalletView wallet, OfGroup of_group) {
+  double total = 0;
+  double coupons = 0;
+  for (Index g = 0; g < std::ssize(wallet); ++g) {
+    total += static_cast<double>(wallet[g].count) * of_group(g);
+    coupons += static_cast<double>(wallet[g].count);
+  }
+  return total / coupons;
+}
+
+// The amount that precision is taken to be inverse to: the median fare, unless coupons are so small
+// beside it that people must respond to less.
+double money_scale(WalletView wallet, const Fares& fares) {
+  constexpr double kMostInDiscounts = 4;
+  const double discount = mean_over_coupons(wallet, [&](Index g) {
+    const Terms& terms = wallet[g].terms;
+    return terms.discount(std::max(terms.min_spend, fares.median()));
+  });
+  return std::min(fares.median(), kMostInDiscounts * discount);
+}
+
+}  // namespace
 
 bool MeanFieldSolver::suits(WalletView wallet, const Traveler& traveler) {
   // Smaller wallets nearly fit in a sample, and time here grows with the cube of the groups.
@@ -15,17 +40,12 @@ bool MeanFieldSolver::suits(WalletView wallet, const Traveler& traveler) {
   constexpr Index kMostGroups = 256;
   if (count_value_states(wallet) < kFewestStates || std::ssize(wallet) > kMostGroups) return false;
   start(wallet, traveler);
-  double lowered = 0;
-  double coupons = 0;
-  for (std::size_t g = 0; g < wallet.size(); ++g) {
-    lowered += static_cast<double>(wallet[g].count) * (alone_[g] - whole_[g]);
-    coupons += static_cast<double>(wallet[g].count);
-  }
-  // As a share of the median fare. Samples are at their best on plain wallets.
-  constexpr double kMostIfPlain = 0.08;
+  const double lowered = mean_over_coupons(wallet, [&](Index g) { return alone_[g] - whole_[g]; });
+  // Samples are at their best on plain wallets, which keep them unless rivalry is negligible.
+  constexpr double kMostIfPlain = 0.008;
   constexpr double kMost = 0.13;
   const bool plain = std::ranges::all_of(wallet, [](const Group& g) { return g.terms.is_plain(); });
-  return lowered / coupons <= (plain ? kMostIfPlain : kMost) * traveler.fares.median();
+  return lowered <= (plain ? kMostIfPlain : kMost) * money_scale(wallet, traveler.fares);
 }
 
 void MeanFieldSolver::solve(WalletView wallet, const Traveler& traveler, double fare,
@@ -34,7 +54,7 @@ void MeanFieldSolver::solve(WalletView wallet, const Traveler& traveler, double 
   start(wallet, traveler);
   find_at(0.5, half_);
   find_effects();
-  weigh_costs(fare, traveler.fares.median(), group_of_axis.first(usable));
+  weigh_costs(fare, money_scale(wallet, traveler.fares), group_of_axis.first(usable));
   choose_core();
   correct_by_core(traveler, costs);
 
@@ -83,8 +103,8 @@ void MeanFieldSolver::find_effects() {
 }
 
 // The parameters are not known yet, so two typical models stand in: one plain and one `scaled`.
-void MeanFieldSolver::weigh_costs(double fare, double median_fare, std::span<const Index> usable) {
-  constexpr double kPrecisionTimesFare = 11;
+void MeanFieldSolver::weigh_costs(double fare, double scale, std::span<const Index> usable) {
+  constexpr double kPrecisionTimesScale = 11;
   constexpr double kScaledPrecision = 4;
   constexpr double kFutureWeight = 0.7;
   constexpr double kShareOfScaled = 0.3;
@@ -92,8 +112,8 @@ void MeanFieldSolver::weigh_costs(double fare, double median_fare, std::span<con
   for (const bool scaled : {false, true}) {
     const auto precision = [&](Index g) {
       const Terms& terms = wallet_[g].terms;
-      return scaled ? kScaledPrecision / terms.discount(std::max(fare, median_fare))
-                    : kPrecisionTimesFare / median_fare;
+      return scaled ? kScaledPrecision / terms.discount(std::max(fare, scale))
+                    : kPrecisionTimesScale / scale;
     };
     double best = 0;
     for (const Index g : usable) {

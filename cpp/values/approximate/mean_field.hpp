@@ -28,7 +28,7 @@ class MeanFieldSolver {
   void start(WalletView wallet, const Traveler& traveler);
   void find_at(double held, std::vector<double>& costs);
   void find_effects();
-  void weigh_costs(double fare, double median_fare, std::span<const Index> usable);
+  void weigh_costs(double fare, double scale, std::span<const Index> usable);
   void choose_core();
   [[nodiscard]] double work_to_add(const Group& group) const;
   void correct_by_core(const Traveler& traveler, std::span<double> costs);

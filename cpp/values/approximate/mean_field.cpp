@@ -158,14 +158,14 @@ void MeanFieldSolver::choose_core() {
 
   // Work is counted as in exact_worth.hpp. A group joins if its stake is worth the work it adds.
   constexpr double kWorkPerStake = 5e5;
-  constexpr double kMostWork = 6e4;
+  constexpr double kMostCoreWork = 6e4;
   double work = 0;
   by_expiry_.clear();
   std::ranges::fill(kept_, 0);
   for (const Index g : ranked_) {
     const Group& group = wallet_[g];
     const double more = work_to_add(group);
-    if (work + more > kMostWork || more > kWorkPerStake * stakes_[g]) continue;
+    if (work + more > kMostCoreWork || more > kWorkPerStake * stakes_[g]) continue;
     work += more;
     kept_[g] = group.count;
     by_expiry_.insert(

@@ -84,8 +84,9 @@ class TableWriter {
     for (Index row = 0; row < std::ssize(rows_); ++row) {
       const auto kept = [&](Index g) { return rows_[row].kept[whole_.origin[g]]; };
       Index state = 0;
-      for (Index g = 0; g < groups; ++g)
+      for (Index g = 0; g < groups; ++g) {
         state += kept(g) * whole_.wallet[g].copies_each() * sweep.stride(g);
+      }
       for (Index g = 0; g < groups; ++g) {
         costs_[whole_.origin[g]] =
             kept(g) == 0 ? 0 : values[state] - values[state - sweep.spend_stride(g)];

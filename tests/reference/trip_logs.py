@@ -18,7 +18,9 @@ FARES = ((2.7, 0.5), (3.3, 0.6))
 
 @cache
 def value_function(rate, fares):
-    traveler = SimpleNamespace(trip_rate=rate, log_fare_mean=fares[0], log_fare_sd=fares[1], category_shares={})
+    traveler = SimpleNamespace(
+        trip_rate=rate, log_fare_mean=fares[0], log_fare_sd=fares[1], category_shares={}
+    )
     return reference.value_function(traveler)
 
 

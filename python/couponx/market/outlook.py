@@ -1,6 +1,6 @@
 """What handing out wallets adds, over a population in any number of parts."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property, partial
 from typing import Any
 
@@ -64,9 +64,6 @@ class Outlook:
         )
         totals = np.sum(parts, axis=0)
         return np.asarray((totals[1:] - totals[0]) / STEP)
-
-    def at(self, point: Floats) -> "Outlook":
-        return replace(self, estimate=replace(self.estimate, point=point))
 
     @cached_property
     def _sorted_ids(self) -> tuple[pa.Array, Ints]:

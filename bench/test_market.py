@@ -110,7 +110,7 @@ def test_plan(figure):
             ours["extra_trips"] / max(steady["extra_trips"], 1),
             "×",
             at_least=1.3,
-            detail=f"{ours['extra_trips']:,.0f} against {steady['extra_trips']:,.0f} for {steady['cost']:,.0f}",
+            detail=f"{ours['extra_trips']:,.0f} against {steady['extra_trips']:,.0f}",
         )
 
 

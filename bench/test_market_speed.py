@@ -12,7 +12,8 @@ started = time.perf_counter()
 market = cx.fit_market({orders!r}, {coupons!r})
 fitted = time.perf_counter()
 market.forecast(cx.Coupon(10, 13, 2), days=14)
-found = dict(fit=fitted - started, forecast=time.perf_counter() - fitted, classes=len(market.classes))
+found = dict(fit=fitted - started, forecast=time.perf_counter() - fitted)
+found["classes"] = len(market.classes)
 assert market.converged
 """
 
@@ -24,7 +25,7 @@ def timed(tmp_path):
         orders.to_parquet(paths["orders"])
         coupons.to_parquet(paths["coupons"])
         found = in_fresh_process(SCRIPT.format(**paths))
-        detail = f"{found['classes']} classes, {found['peak']:.2f} GB, forecast {found['forecast']:.1f} s"
+        detail = "{classes} classes, {peak:.2f} GB, forecast {forecast:.1f} s".format(**found)
         return found | {"detail": detail}
 
     return run

@@ -1,4 +1,4 @@
-"""The samples were pickled by the first release, and are never written again."""
+"""Each folder of samples was pickled by one release, and is never written again."""
 
 import json
 import pickle
@@ -11,6 +11,11 @@ from couponx.choice_model.model import PAPER_ESTIMATES
 
 SAMPLES = Path(__file__).parent / "samples" / "pickles-v1"
 EXPECTED = json.loads((SAMPLES / "expected.json").read_text())
+SECOND = json.loads((SAMPLES.with_name("pickles-v2") / "printed.json").read_text())
+
+
+def numbers(text):
+    return {word.strip(",.()") for word in text.split() if any(map(str.isdigit, word))}
 
 
 def opened(name):
@@ -19,13 +24,16 @@ def opened(name):
 
 @pytest.mark.parametrize("name", EXPECTED["printed"])
 def test_every_number_that_was_printed_is_still_there(name):
-    def numbers(text):
-        return {word.strip(",.()") for word in text.split() if any(map(str.isdigit, word))}
-
     restored = opened(name)
     assert getattr(cx, type(restored).__name__) is type(restored)
     assert numbers(EXPECTED["printed"][name]) <= numbers(repr(restored))
     assert repr(pickle.loads(pickle.dumps(restored))) == repr(restored)
+
+
+@pytest.mark.parametrize("name", SECOND)
+def test_the_results_of_the_second_release_open(name):
+    restored = pickle.loads((SAMPLES.with_name("pickles-v2") / f"{name}.pickle").read_bytes())
+    assert numbers(SECOND[name]) <= numbers(repr(restored))
 
 
 def test_values_equal_new_ones_and_compute_alike():

@@ -64,7 +64,8 @@ def command_surface():
             if not action.option_strings:
                 yield f"$ couponx {name} <{action.dest}>"
             elif action.default not in (None, False, [], argparse.SUPPRESS):
-                yield f"$ couponx {name} {action.option_strings[0]} is {action.default!r} by default"
+                flag = action.option_strings[0]
+                yield f"$ couponx {name} {flag} is {action.default!r} by default"
 
 
 def test_the_public_surface_is_the_listed_one():

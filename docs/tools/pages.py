@@ -69,7 +69,8 @@ def _further_keywords(function):
 def commands_page():
     lines = [
         "# Commands",
-        "`couponx COMMAND --help` lists the same options. A command exits with 0 when it succeeds, 2 on "
+        "`couponx COMMAND --help` lists the same options. A command exits with 0 when it succeeds, "
+        "2 on "
         "bad input and 130 when it is interrupted. `couponx --version` prints the version.",
     ]
     return "\n\n".join([*lines, *_commands(build_parser(_COMMANDS))])

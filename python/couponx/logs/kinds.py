@@ -86,9 +86,9 @@ def _kinds(logs: SortedLogs) -> tuple[Ints, list[Kind]]:
         ]
     value = np.fmin(coupons.face_value, limits.MAX_AMOUNT)
     # Multiples that no two sets of terms share, short of a rare accident.
-    mixed = (np.minimum(value, 1e9) + np.pi * coupons.min_spend + np.e * coupons.percent).view(
-        np.int64
-    )
+    mixed = (
+        np.minimum(value, 1e9) + np.pi * coupons.min_spend + np.sqrt(2) * coupons.percent
+    ).view(np.int64)
     templates = len(logs.coupon_ids) * _COPIES_OF_A_TEMPLATE < len(value)
     codes, firsts = core.number_codes(mixed ^ (coupons.code << 40) if templates else mixed)
     kinds = []

@@ -15,19 +15,6 @@ TRAVELERS = int(os.environ.get("COUPONX_BENCH_TRAVELERS", "30000"))
 REPLICATES = int(os.environ.get("COUPONX_BENCH_REPLICATES", "40"))
 PACK = cx.Wallet([cx.Coupon(10, VALID_DAYS - 1, 2)])
 NOTHING = cx.Wallet()
-# Extra orders for one customer in the first week, against those who got no offer on day 0.
-STARBUCKS = {
-    "discount_2_10_10d": 2.00,
-    "discount_3_7_7d": 1.51,
-    "bogo_10_10_7d": 1.39,
-    "bogo_5_5_5d": 1.25,
-    "bogo_10_10_5d": 1.15,
-    "bogo_5_5_7d": 0.68,
-    "discount_2_10_7d": 0.66,
-    "message_3d": 0.50,
-    "discount_5_20_10d": 0.32,
-    "message_4d": 0.29,
-}
 
 
 def forecast_and_truth(world, **options):

@@ -9,6 +9,7 @@ import pytest
 from scipy.stats import spearmanr
 
 import couponx as cx
+from bench.test_trials import STARBUCKS
 from tests.reference.markets import DAY, FACES, FIRST_DATE, KINDS, TRUTH, VALID_DAYS, Kind, World
 
 TRAVELERS = int(os.environ.get("COUPONX_BENCH_TRAVELERS", "30000"))

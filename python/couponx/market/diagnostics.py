@@ -6,6 +6,7 @@ import numpy as np
 
 from couponx.choice_model.model import PAPER_ESTIMATES
 from couponx.market.estimate import Estimate
+from couponx.market.selection import FEW_TRAVELERS
 from couponx.market.setting import Setting
 from couponx.support.printing import counted
 
@@ -14,7 +15,6 @@ _PRIOR_KEPT = 0.5
 _TARGETING_SCORE = 5.0
 _TRIAL = " Run a randomised trial, and give it as trial=, before you act on a forecast."
 _SHORT_LOGS = 28
-_FEW_TRAVELERS = 200
 
 
 def unidentified(estimate: Estimate) -> tuple[str, ...]:
@@ -43,10 +43,10 @@ def about_size(setting: Setting, travelers: int) -> Iterator[str]:
             f"the logs cover only {counted(setting.days, 'day')}, too few to show habits, quiet "
             "spells or leaving. Those parts of the model are left out or stay near their defaults."
         )
-    if travelers < _FEW_TRAVELERS:
+    if travelers < FEW_TRAVELERS:
         yield (
-            f"the logs have only {counted(travelers, 'traveler')}, so the estimates lean on their "
-            "defaults and the intervals are rough."
+            f"the logs have only {counted(travelers, 'traveler')}, so no habit or further class "
+            "is looked for. The estimates lean on their defaults, and the intervals are rough."
         )
 
 

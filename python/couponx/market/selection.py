@@ -16,7 +16,9 @@ from couponx.support.parts import Parts
 from couponx.support.progress import Reporter
 
 MOST_CLASSES = 3
-# A pilot on this many travelers finds starting values, and this many more choose the parts.
+# With fewer, the tests for further parts would too often find one by chance.
+FEW_TRAVELERS = 200
+# A pilot on this many travelers finds starting values, and this many choose the parts.
 _PILOT = 2_500
 _CHOOSING = 32_000
 # Squared distances from the optimum, in standard errors over all parameters.
@@ -78,14 +80,15 @@ def select(
     report(0.1)
     best = _with_dates(on_sample(_CHOOSING, best.structure, best.peak.point, _ROUGH))
     report(0.3)
-    if setting.days >= _DAYS_FOR_HABIT:
+    thin = travelers < FEW_TRAVELERS
+    if setting.days >= _DAYS_FOR_HABIT and not thin:
         best = _with_part_if_wanted(best, "habit")
-    while best.structure.classes < (classes or MOST_CLASSES):
+    while best.structure.classes < (classes or (1 if thin else MOST_CLASSES)):
         if (split := _with_another_class(best, needed=classes is not None)) is None:
             break
         best = split
         report(0.3 + 0.15 * best.structure.classes)
-    if not best.structure.nudge:
+    if not best.structure.nudge and not thin:
         best = _with_part_if_wanted(best, "nudge")
     report(0.85)
     best = _in_order(best)

@@ -154,6 +154,7 @@ py::tuple project(const py::handle setting, const py::handle holders, const py::
     end = std::max(end, first + days);
   }
   std::vector<market::Model> models;
+  models.reserve(at.shape(0));
   for (Index m = 0; m < at.shape(0); ++m) {
     models.push_back(to_model(rules, view(at).subspan(m * at.shape(1), at.shape(1)), end));
   }

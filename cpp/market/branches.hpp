@@ -28,8 +28,9 @@ struct Branch {
 
   [[nodiscard]] double weight() const {
     double sum = 0;
-    for (const Mass& mass : masses)
+    for (const Mass& mass : masses) {
       sum = std::accumulate(mass.chance.begin(), mass.chance.end(), sum);
+    }
     return sum;
   }
 };

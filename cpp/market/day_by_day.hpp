@@ -159,11 +159,13 @@ class DayByDay {
       if (log_.claimed[lot] && all_[i].lot->issued == day_) return;
       if (lot == log_.chosen[order_]) chosen = std::ssize(held_) + 1;
       Holding& holding = held_.emplace_back(all_[i]);
-      if (holding.seen_on == kNeverSeen && log_.viewed[lot] <= log_.instant[order_])
+      if (holding.seen_on == kNeverSeen && log_.viewed[lot] <= log_.instant[order_]) {
         holding.seen_on = day_;
+      }
     }
-    if (chosen != 0 && !held_.empty())
+    if (chosen != 0 && !held_.empty()) {
       visitor_.choice(order_, chosen - Index{chosen > 0}, moment());
+    }
   }
 
   void settle() {

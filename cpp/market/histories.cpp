@@ -177,8 +177,9 @@ void Histories::evaluate(const Model& model, Index first, Index end, const Evalu
       const auto steps =
           std::span(block.steps)
               .subspan(block.first_step[i], block.first_step[i + 1] - block.first_step[i]);
-      if (!out.credits.empty())
+      if (!out.credits.empty()) {
         own.causes.resize(std::ranges::count(steps, Step::kOrder, &Step::kind));
+      }
       const Posterior posterior = active_kernels().forward(
           {&model, &own.lifts, &own.choices, model.nudges() ? &own.messages : nullptr, steps,
            row_of(out.gradient, row, model.slots.size), own.causes, &own.scratch});
@@ -189,8 +190,9 @@ void Histories::evaluate(const Model& model, Index first, Index end, const Evalu
       if (out.credits.empty()) continue;
       Credit credit(log_.holders, setting_, model, own.causes, out.weights[row], out.credits);
       DayByDay(log_, credit).read(members_[first + row]);
-      for (const Causes& causes : own.causes)
+      for (const Causes& causes : own.causes) {
         out.habit_trips[row] += out.weights[row] * causes.habit;
+      }
     }
   });
 }

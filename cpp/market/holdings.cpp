@@ -50,8 +50,9 @@ void Occasion::assign(const Setting& setting, const Moment& moment) {
   day_ = moment.day;
   sorted_.clear();
   for (Index i = 0; i < std::ssize(moment.holdings); ++i) {
-    if (moment.holdings[i].spendable())
+    if (moment.holdings[i].spendable()) {
       sorted_.emplace_back(held_group(moment.holdings[i], day_), i);
+    }
   }
   std::ranges::sort(sorted_);
   wallet_.clear();

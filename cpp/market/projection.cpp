@@ -96,8 +96,9 @@ class Projector {
       ordered_.prune();
       std::swap(ordering_, ordered_);
       first_orders = std::max(first_orders, turn_orders_);
-      if (setting_.repeats && turn < kMostOrdersInADay && turn_orders_ > kLastTurn * first_orders)
+      if (setting_.repeats && turn < kMostOrdersInADay && turn_orders_ > kLastTurn * first_orders) {
         continue;
+      }
       for (const Branch& branch : ordering_.all()) rest(branch);
       ordering_.clear();
     }
@@ -161,8 +162,9 @@ class Projector {
     constexpr double kTiny = 1e-300;
     const Model& model = models_[m];
     double factor = model.at[model.slots.calendar + day_];
-    if (model.nudges())
+    if (model.nudges()) {
       factor *= message_factor(model, setting_.views_logged(), messages_, nullptr);
+    }
     ByLevel odds = setting_.grid.level_odds;
     for (Index l = 0; l < kLevels; ++l) odds[l] *= factor * (lift == nullptr ? 1 : (*lift)[l]);
     const double habit = turn == 0 ? 1 : 0;

@@ -27,8 +27,9 @@ void TripKinds::assign(const Occasion& occasion) {
   classify_trips(occasion.wallet(), occasion.traveler().categories, classes_);
   kinds_.clear();
   for (const auto& [fare, chance] : strata->second) {
-    for (const TripClass& its : classes_)
+    for (const TripClass& its : classes_) {
       kinds_.push_back({fare, its.category, chance * its.share});
+    }
   }
 }
 

@@ -126,12 +126,16 @@ def test_wait_holds_when_a_finished_result_is_lost(lone):
         impatient.results([task])
 
 
-def test_only_the_job_that_kills_workers_is_blamed(client, monkeypatch):
-    alone, retried = Dispatcher._alone, []
+def test_only_the_job_that_kills_workers_is_blamed(client, monkeypatch, tmp_path):
+    alone, retried, died = Dispatcher._alone, [], tmp_path / "died"
 
     class Deadly(ChoiceWork):
         def estimate(self, job, *inputs):
             if job.spec == "extra" and job.fit is None:
+                os._exit(1)
+            # Which jobs share the deadly one's worker is up to Dask, so one is sure to die once.
+            if job.spec == "iid" and job.fit is None and not died.exists():
+                died.touch()
                 os._exit(1)
             return ChoiceWork.estimate(self, job, *inputs)
 
@@ -145,7 +149,7 @@ def test_only_the_job_that_kills_workers_is_blamed(client, monkeypatch):
     specs = ["extra", "baseline", "iid", "scaled", "unaware"]
     batch = run_batch(settings(segments={}, specs=specs, draws=2), "out", client=client)
     wait_until(lambda: len(client.nthreads()) == 2)
-    assert {job.spec for job in retried} > {"extra"}
+    assert {job.spec for job in retried} >= {"extra", "iid"}
     assert list(batch.jobs["status"]) == ["failed"] * 2 + ["done"] * 8
     assert "even when it ran alone" in batch.jobs["reason"][0]
 

@@ -176,8 +176,9 @@ class ForwardKernel {
       } else if (step.kind == Step::kChoice) {
         undo_choice(step, adjoint, kept);
       } else if (step.observes()) {
-        if (step.kind == Step::kOrder && order > 0)
+        if (step.kind == Step::kOrder && order > 0) {
           pass_.causes[--order] = why(step, adjoint.active, kept);
+        }
         undo_observation(step, adjoint, kept);
       }
     }
@@ -257,8 +258,9 @@ class ForwardKernel {
       adjoint.active[a] = adjoint.active[a] * (ordered ? 1.0 - idle : idle);
     }
     if (ordered) adjoint.gone = 0;
-    if (step.entry != kNone)
+    if (step.entry != kNone) {
       add_wallet_slopes(*pass_.lifts, step.entry, kAwareIntercept, log_slope);
+    }
     add_shared_slopes(step, kept[kTraceCell], log_slope.sum());
   }
 

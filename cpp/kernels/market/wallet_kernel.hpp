@@ -190,8 +190,9 @@ class WalletKernel {
       total += weight;
       out.spends.push_back(weight.numbers());
     }
-    for (ByNode& spend : out.spends)
+    for (ByNode& spend : out.spends) {
       spend = (Nodes::load(spend.data()) / total * redeeming).numbers();
+    }
   }
 
   const Model& model_;

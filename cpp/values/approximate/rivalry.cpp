@@ -46,8 +46,9 @@ void Rivalry::start(WalletView wallet, const Traveler& traveler) {
       if (traveler.categories.scopes.covers(scopes[s], category)) covering.push_back(s);
     }
     for (const Index one : covering) {
-      for (const Index other : covering)
+      for (const Index other : covering) {
         common_[one * scopes_ + other] += static_cast<float>(share);
+      }
     }
   }
 }

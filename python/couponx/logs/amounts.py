@@ -38,6 +38,13 @@ def holds_amounts(column: Column) -> bool:
     return any(matches(part, r"\d").any() for part in (column.values.slice(0, 100), column.values))
 
 
+def in_percent(column: Column) -> bool:
+    """Whether its name says so, as "Discount (%)" does and "Discount ($ or %)" does not."""
+    return bool(
+        re.fullmatch(r"(?i)[\w\s]*[(\[]?(in )?(%|percent|pct|discount.?rate)[)\]]?", column.name)
+    )
+
+
 def coupon_terms(table: Table, options: LogOptions) -> tuple[dict[str, Floats], list[Inference]]:
     """face_value (NaN for no cap), min_spend and percent (NaN if there are no terms)."""
     columns, inferred = table.columns, []
@@ -60,8 +67,10 @@ def coupon_terms(table: Table, options: LogOptions) -> tuple[dict[str, Floats], 
 
     signed = np.zeros(len(table.rows), dtype=np.bool_)
     value = columns.get("face_value")
+    if value is not None and in_percent(value):
+        signed = ~signed
     if value is not None and value.is_text and may_hold(value.values, b"%"):
-        signed = matches(value.values, "%")
+        signed = signed | matches(value.values, "%")
         bare = pc.replace_substring_regex(value.values, r"\s*%", "")
         columns = columns | {"face_value": replace(value, values=bare)}
     face = term("face_value")

@@ -8,9 +8,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from couponx.logs.amounts import ROUNDING, holds_amounts, order_amounts
+from couponx.logs.amounts import ROUNDING, holds_amounts, in_percent, order_amounts
 from couponx.logs.typed import Inference
-from couponx.reading.names import Wanted, missing_column
+from couponx.reading.names import Wanted, missing_column, positions_of
 from couponx.reading.options import LogOptions
 from couponx.reading.reader import Table
 from couponx.reading.schemas import ORDERS
@@ -20,7 +20,7 @@ from couponx.support.errors import InputError
 _CHARGES = ("shipping", "tax")
 # Columns of these names may hold codes or carriers, and then are not read.
 SIDE_AMOUNTS = ("discount", *_CHARGES)
-AMOUNTS = ("fare", "subtotal", "total", "payment", *SIDE_AMOUNTS)
+AMOUNTS = ("fare", "subtotal", "total", "payment", "unit_price", *SIDE_AMOUNTS)
 _GROSS_NAME = re.compile("(?i)fare|gross|original|line_items")
 # An amount that is 0 on more of the discounted orders than this is what was left to pay.
 _FREE_SHARE = 0.02
@@ -37,6 +37,8 @@ class Fares(NamedTuple):
 def read_fares(table: Table, options: LogOptions) -> Fares:
     if "payment" in table.columns and not holds_amounts(table.columns["payment"]):
         table = table.without("payment")
+    rates = [n for n in SIDE_AMOUNTS if n in table.columns and in_percent(table.columns[n])]
+    table = table.without(*rates)
     columns, wanted = table.columns, Wanted(ORDERS, options.columns)
     read = cache(lambda name: order_amounts(columns[name], options))
     amounts = {"payment": read("payment")} if "payment" in columns else {}
@@ -52,6 +54,10 @@ def read_fares(table: Table, options: LogOptions) -> Fares:
     ranked = [name for name in ranked if name in columns]
     if not certain and "discount" in amounts and "payment" in amounts:
         ranked.append("payment")
+    if not certain and "unit_price" in columns:
+        # With no discount to add back, the items say more than a total does.
+        ahead = ranked == ["total"] and "quantity" in columns and "discount" not in amounts
+        ranked.insert(0 if ahead else len(ranked), "unit_price")
     if not ranked:
         taken = [column.name for column in columns.values()]
         raise missing_column(ORDERS, ["fare"], table.names, taken, table.origin.label)
@@ -59,16 +65,35 @@ def read_fares(table: Table, options: LogOptions) -> Fares:
     amounts["fare"] = fare = read(base)
     inferred: list[Inference] = []
     used: set[str] = set()
-    if not certain and "discount" in amounts:
-        charges: dict[str, Floats] = {}
-        for name in _CHARGES:
+
+    def readable(*names: str) -> dict[str, Floats]:
+        found = {}
+        for name in filter(columns.__contains__, names):
             with suppress(InputError):
-                charges |= {name: np.nan_to_num(read(name))} if name in columns else {}
-        later = []
-        with suppress(InputError):
-            later = list(map(read, ranked[1:]))
-        net = _is_net(fare, amounts["discount"], later, list(charges.values()))
-        if net or (net is None and base in ("total", "payment")):
+                found[name] = read(name)
+        return found
+
+    def billed() -> dict[str, Floats]:
+        return {name: np.nan_to_num(charge) for name, charge in readable(*_CHARGES).items()}
+
+    if "quantity" in columns and (
+        base == "unit_price"
+        or wanted.names("quantity")
+        or (not certain and positions_of(["price"], [columns[base].name]))
+    ):
+        used.add("quantity")
+        extended = np.round(fare * np.nan_to_num(read("quantity"), nan=1), 9)
+        if base == "unit_price" or not _is_nearer(fare, extended, readable("total", "payment")):
+            amounts["fare"] = extended
+            product = f"{columns[base].name!r} × {columns['quantity'].name!r}"
+            inferred.append(Inference("price_times_quantity", product))
+    elif not certain and base != "unit_price" and "discount" in amounts:
+        charges = billed()
+        later = readable(*(name for name in ranked[1:] if name != "unit_price"))
+        net = _is_net(fare, amounts["discount"], list(later.values()), list(charges.values()))
+        # A shop's discount never passes its gross subtotal.
+        beyond = base == "subtotal" and (amounts["discount"] > np.abs(fare) + ROUNDING).any()
+        if net or (net is None and (beyond or base in ("total", "payment"))):
             charges = charges if base == "total" else {}
             # Rounding undoes the error of the sum, which could put a fare below a minimum spend.
             gross = np.round(fare + amounts["discount"] - sum(charges.values()), 9)
@@ -77,8 +102,26 @@ def read_fares(table: Table, options: LogOptions) -> Fares:
             terms += [repr(columns[name].name) for name in charges]
             inferred.append(Inference("fare_from_net_amount", " - ".join(terms)))
             used |= charges.keys()
-    kept = table.without(*(name for name in AMOUNTS if name not in {*used, *amounts}))
+        elif net is None and amounts["discount"].any():
+            inferred.append(Inference("fare_taken_as_gross", repr(columns[base].name)))
+    elif len(amounts) == 1 and base == "subtotal" and readable("total"):
+        # What the total lacks is only checked against the coupons' terms.
+        amounts["discount"] = np.round(fare + sum(billed().values()) - read("total"), 6)
+        used.add("total")
+    elif len(amounts) == 1 and base == "total":
+        if not positions_of(ORDERS.attempts("total")[0], [columns[base].name]):
+            inferred.append(Inference("total_as_fare", repr(columns[base].name)))
+    kept = table.without(*({*AMOUNTS, "quantity"} - {*used, *amounts}))
     return Fares(amounts, replace(kept, columns=kept.columns | {"fare": columns[base]}), inferred)
+
+
+def _is_nearer(price: Floats, extended: Floats, totals: dict[str, Floats]) -> bool:
+    """Whether more totals equal a price alone than times its quantity, as if it were the line's."""
+    alone, times = (
+        sum(int((np.abs(total - amount) <= ROUNDING).sum()) for total in totals.values())
+        for amount in (price, extended)
+    )
+    return alone > times
 
 
 def _is_net(

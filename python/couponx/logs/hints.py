@@ -182,12 +182,16 @@ def _repeated_rows(logs: SortedLogs, spent: Ints) -> dict[str, int]:
     tied = np.flatnonzero((alike | np.roll(alike, -1)) & personal)
     run = np.cumsum(~alike[tied])
     same, firsts = core.number_codes(run * len(logs.coupon_ids) + coupons.code[tied])
-    is_copy = np.zeros(len(alike), dtype=np.bool_)
-    is_copy[np.delete(tied, firsts)] = True
+    if not len(copies := np.delete(tied, firsts)):
+        return counts
+    # A copy is needed where a traveler spent more coupons of an id than there are without it.
+    held = core.number_codes(coupons.traveler * len(logs.coupon_ids) + coupons.code)[0]
+    originals = np.bincount(np.delete(held, copies))
+    used = np.bincount(held[np.unique(spent)], minlength=len(originals))
     return counts | {
-        "copies": len(tied) - len(firsts),
+        "copies": len(copies),
         "copied": int((np.bincount(same) > 1).sum()),
-        "copies used": int(is_copy[spent].sum()),
+        "copies used": int((used > originals).sum()),
     }
 
 

@@ -11,8 +11,8 @@ from pandas.arrays import ArrowExtensionArray
 from couponx.logs.labels import label_codes, paired_codes, positions_in
 from couponx.logs.typed import LABEL, Inference, LogTable, arrow
 from couponx.reading.ids import ids
-from couponx.reading.reader import Table
-from couponx.reading.table import Column, flags
+from couponx.reading.reader import Table, concatenated
+from couponx.reading.table import Column, flags, is_text
 from couponx.support.arrays import Ints
 from couponx.support.errors import InputError
 
@@ -20,7 +20,7 @@ _KEYS = ("campaign_id", "coupon_id")
 
 
 def with_terms(coupons: Table, campaigns: Table) -> tuple[Table, Inference]:
-    """Each coupon with the columns of its campaign. Those of its own table take precedence."""
+    """Each coupon with the columns of its campaign. Its own values take precedence."""
     pairs = [
         (coupons.columns[own], campaigns.columns[theirs])
         for own in _KEYS
@@ -48,11 +48,13 @@ def with_terms(coupons: Table, campaigns: Table) -> tuple[Table, Inference]:
     extras = {name: spread(column) for name, column in campaigns.extras.items()}
     if "campaign_id" in lent and "campaign_id" in coupons.columns:
         extras[lent["campaign_id"].name] = lent["campaign_id"]
+    filled = {
+        name: _with_blanks_filled(column, lent[name]) if name in lent.keys() - _KEYS else column
+        for name, column in coupons.columns.items()
+    }
     shadowed = {campaigns.columns[n].name for n in campaigns.columns.keys() & {*_KEYS}}
     names = [*coupons.names, *(name for name in campaigns.names if name.strip() not in shadowed)]
-    joined = Table(
-        coupons.origin, coupons.rows, names, lent | coupons.columns, extras | coupons.extras
-    )
+    joined = Table(coupons.origin, coupons.rows, names, lent | filled, extras | coupons.extras)
     detail = f"{own.name!r} is {key.name!r} of {campaigns.origin.label}"
     return joined, Inference("terms_from_campaigns", detail)
 
@@ -61,9 +63,13 @@ def with_order_ids_followed(orders: LogTable, coupons: LogTable) -> tuple[LogTab
     """Moves each redemption from the coupon's row to the order's."""
     placed, issued = orders.frame, coupons.frame
     used = np.flatnonzero(issued["used_order_id"].notna())
+    buyers, holders = (
+        pc.utf8_lower(labels) if is_text(labels.type) else labels
+        for labels in (arrow(placed["traveler_id"]), arrow(issued["traveler_id"]))
+    )
     order, of_coupon = paired_codes(
-        [arrow(placed[name]) for name in ("traveler_id", "order_id")],
-        [arrow(issued[name]).take(used) for name in ("traveler_id", "used_order_id")],
+        [buyers, arrow(placed["order_id"])],
+        [holders.take(used), arrow(issued["used_order_id"]).take(used)],
     )
     # Of an order's rows, one with a fare stands for it.
     first_row = np.full(len(order) + len(used), -1)
@@ -78,7 +84,8 @@ def with_order_ids_followed(orders: LogTable, coupons: LogTable) -> tuple[LogTab
     coupons = coupons.assign(
         coupon_id=ArrowExtensionArray(own), **{LABEL + "coupon_id": issued["coupon_id"].array}
     )
-    lost = issued[["row", "traveler_id"]].take(used[row < 0])
+    no_order = flags(pc.is_in(suffix.take(used), pa.array(["0", "-1"], suffix.type)))
+    lost = issued[["row", "traveler_id"]].take(used[(row < 0) & ~no_order])
     detail = f"{coupons.own_name('used_order_id')!r} is {orders.own_name('order_id')!r}"
     return (
         with_redemptions(orders, row[row >= 0], own.take(used[row >= 0])),
@@ -102,6 +109,14 @@ def with_redemptions(orders: LogTable, rows: Ints, coupon_ids: pa.ChunkedArray) 
     )
     joined = pc.binary_join(lists, pa.scalar(";", named.type))
     return orders.assign(coupon_id=ArrowExtensionArray(joined))
+
+
+def _with_blanks_filled(own: Column, lent: Column) -> Column:
+    blank = flags(pc.is_null(own.text() if own.is_text else own.values, nan_is_null=True))
+    if blank.all() or not blank.any():
+        return lent if blank.any() else own
+    both = concatenated([own, lent])
+    return replace(own, values=both.take(np.arange(len(blank)) + len(blank) * blank))
 
 
 def _rows_of(own: Column, key: Column) -> Ints:

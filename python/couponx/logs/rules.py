@@ -27,7 +27,10 @@ RULES = {
     "cancelled_order": _ordinary(
         "the status says that the order did not take place; statuses= names those that count"
     ),
-    "no_traveler": Rule("the order has no traveler, like a guest's"),
+    "no_traveler": Rule(
+        "the order has no traveler, or a guest's id such as 0; a coupon or a row in the traveler "
+        "table makes that id a traveler's"
+    ),
     "no_time": Rule("the order has no time from 1900 to 2098"),
     "stray_date": Rule("the date is far from those of the other orders; period= can take it in"),
     "duplicate_order": Rule("the row repeats another, which counts once"),
@@ -83,6 +86,18 @@ RULES = {
     "unknown_discount_type": _doubt(
         "these types of discount are not known, and were read as amounts; write 'percent' or "
         "'fixed', or pass columns={'discount_type': None}"
+    ),
+    "unknown_zone": _doubt(
+        "the header's zone is not known, and the times were read in timezone; name it in full, as "
+        "in 'Created (Asia/Kolkata)'"
+    ),
+    "withdrawn_coupons": _doubt(
+        "such coupons count as held until they expire; end or remove them, or pass "
+        "columns={'coupon_status': None}"
+    ),
+    "total_as_fare": _doubt(
+        "such a total is usually net of the discount, and was taken as the fare; add a `discount` "
+        "or `subtotal` column, or confirm it with columns={'fare': NAME}"
     ),
     "rounded_ids": _doubt(
         "the ids have only zeros after 15 digits, as when a spreadsheet has rounded them, so "
@@ -141,11 +156,22 @@ RULES = {
     "fare_from_net_amount": _ordinary(
         "the fare is a net amount plus the discount; columns={'fare': NAME} takes a column as it is"
     ),
+    "fare_taken_as_gross": _ordinary(
+        "nothing shows that the amount is net of the discount; if it is, pass "
+        "columns={'payment': NAME}"
+    ),
+    "price_times_quantity": _ordinary(
+        "the price is that of one item; columns={'quantity': None} takes it as it is"
+    ),
+    "held_from_receipt": _ordinary(
+        "a coupon received after its start is held from then; columns={'received_time': None} "
+        "ignores that"
+    ),
     "lines_added_up": _ordinary(
         "the amounts on the rows of one order are added up; line_items=False stops that"
     ),
     "percent_in_amount": _ordinary(
-        "the amount is a percentage where its type or a % says so; columns={'discount_type': "
+        "the amount is a percentage where its type, its header or a % says so; columns={'discount_type': "
         "None} ignores the type"
     ),
     "negative_face_values": _ordinary("every face value is negative, and counts as that much off"),

@@ -11,6 +11,7 @@ import pyarrow.compute as pc
 from couponx.logs.accounting import merged_by_traveler
 from couponx.logs.coupon_rules import NONE_NAMED, Named, category_codes
 from couponx.logs.covariates import Levels, levels_of
+from couponx.logs.guests import guest_ids
 from couponx.logs.labels import label_codes, positions_in
 from couponx.logs.line_items import count_lines, with_one_amount_each
 from couponx.logs.profiles import Histories, Pool, Span
@@ -61,7 +62,7 @@ def sort_parts(
 ) -> tuple[Parts[Sorted], Shared]:
     """Each part is tidied and sorted as it would be within the whole log."""
     census = Census.merge(logs.gather(Census.of))
-    tidied = logs.map(partial(tidy, census, options))
+    tidied = logs.map(partial(tidy, census, guest_ids(census.placeholders, logs), options))
     dates, found, sizes = zip(*tidied.gather(_column_facts), strict=True)
     set_aside = merged_by_traveler(tidied.gather(itemgetter(1)))
     rows = {"orders": sum(sizes) + set_aside.orders, "coupons": census.coupons}
@@ -74,7 +75,7 @@ def sort_parts(
         elsewhere = [_union(tidied.gather(partial(_issued_among, strays)))]
         named = Named.merge(tidied.gather(_named))
     ordered = tidied.map(partial(_sorted, dates_only, elsewhere, named, threads))
-    lines = np.sum(ordered.gather(_lines), axis=0)
+    lines = np.sum(ordered.gather(partial(_lines, options)), axis=0)
     parts = ordered.map(partial(_screened, options, lines))
     span, logged = map(Span.merge, zip(*parts.gather(_spans), strict=True))
     pool = Pool.of(parts.map(attrgetter("histories")), span)
@@ -125,8 +126,8 @@ def _sorted(
     ), part[1]
 
 
-def _lines(part: tuple[SortedLogs, Report]) -> Ints:
-    return count_lines(part[0])
+def _lines(options: LogOptions, part: tuple[SortedLogs, Report]) -> Ints:
+    return count_lines(part[0], options)
 
 
 def _screened(options: LogOptions, lines: Ints, part: tuple[SortedLogs, Report]) -> Sorted:

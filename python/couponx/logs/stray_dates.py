@@ -13,19 +13,20 @@ ALL_DAYS = Span(-(10**6), 10**6)
 
 
 class _Test(NamedTuple):
-    """At most `share` of the rows at either end are strays, if an empty gap sets them apart.
+    """At most `share` of the rows at either end, or `rows`, are strays if a gap sets them apart.
 
     The gap is above `days`, and above `widths` times the spread of the other rows. It is also so
     long that `missing` rows would have fallen in it at their rate.
     """
 
     share: float
+    rows: int
     days: int
     widths: float
     missing: int
 
 
-_TESTS = (_Test(0.02, 30, 0.1, 50), _Test(0.2, 730, 2, 10))
+_TESTS = (_Test(0.02, 0, 30, 0.1, 50), _Test(0, 1, 180, 0.1, 50), _Test(0.2, 1, 730, 2, 10))
 
 
 def count_days(days: Ints) -> Counter[int]:
@@ -43,8 +44,8 @@ def usual_span(counts: Mapping[int, int]) -> Span:
     total, gaps = np.cumsum(rows), np.diff(days)
     first, last = days[0], days[-1]
     for test in _TESTS:
-        spare = max(int(test.share * total[-1]), 1)
-        if total[-1] < 2 * spare + 2:
+        spare = max(int(test.share * total[-1]), test.rows)
+        if not spare or total[-1] < 2 * spare + 2:
             continue
         low, high = np.searchsorted(total, [spare + 1, total[-1] - spare])
         width = days[high] - days[low] + 1

@@ -101,9 +101,14 @@ def _typed(
     if campaigns is not None:
         coupons, joined = with_terms(coupons, campaigns)
         of_coupons.append(joined)
-    by_order_id = "coupon_id" not in orders.columns and "used_order_id" in coupons.columns
+    named = orders.columns.get("coupon_id")
+    by_order_id = "used_order_id" in coupons.columns and (
+        named is None or (named.is_empty and "order_id" in orders.columns)
+    )
     orders.require(ORDERS, "order_id" if by_order_id else "coupon_id")
-    if not by_order_id:
+    if by_order_id:
+        orders = orders.without("coupon_id")
+    else:
         coupons = coupons.without("used_order_id")
     orders, coupons, of_money = with_common_spelling(orders, coupons, options)
     placed, issued = both(

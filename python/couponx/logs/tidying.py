@@ -7,34 +7,26 @@ from dataclasses import dataclass, replace
 import numpy as np
 import pandas as pd
 import pyarrow as pa
-import pyarrow.compute as pc
 
 from couponx.logs.examples import examples_of, first_travelers
+from couponx.logs.guests import is_among, unlisted_placeholders
 from couponx.logs.labels import paired_codes
 from couponx.logs.letter_case import travelers_differ_by_case, with_travelers_recased
 from couponx.logs.profiles import Span
 from couponx.logs.report import Report
+from couponx.logs.statuses import is_unknown, is_void
 from couponx.logs.stray_dates import ALL_DAYS, count_days, usual_span
 from couponx.logs.typed import Logs, LogTable, arrow, micros
 from couponx.reading.options import LogOptions
-from couponx.reading.table import flags, matches
 from couponx.reading.zones import DAY, FAR_FUTURE, FAR_PAST, NO_TIME, wall_clock
 from couponx.support import limits
 from couponx.support.arrays import Flags, Ints
 from couponx.support.errors import InputError
 
-_VOID = (
-    r"cancel|void|refunded|fail|declin|reject|expired|abandon|trash|draft|no.?show|unpaid|"
-    r"reversed|charge.?back|annul|anulad|storn|batal|取消|退款"
-)
-_PLACED = (
-    r"complet|paid|succe|deliver|fulfil|finish|done|closed|process|shipped|confirm|authori|"
-    r"pending|on.?hold|partial|captur|settled|active|accept|approv|placed|open|^ok$|完成|已支付"
-)
 # For each reason why a row is unusable: its table, the columns that may hold the value, and what
 # the row needs.
 _UNUSABLE = {
-    "no_traveler": ("orders", ("traveler_id",), "a traveler"),
+    "no_traveler": ("orders", ("traveler_id",), "a traveler, which a guest's 0 is not"),
     "no_time": ("orders", ("end_time", "start_time"), "a time, from 1900 to 2098"),
     "coupon_without_id": ("coupons", ("coupon_id",), "an id"),
     "coupon_without_start": ("coupons", ("start_time",), "a start"),
@@ -54,12 +46,18 @@ class Census:
     order_days: Counter[int]
     coupons: int
     case_matters: bool
+    placeholders: Counter[str]
 
     @classmethod
     def of(cls, logs: Logs) -> "Census":
         time = micros(logs.orders.frame["time"])
         days = wall_clock(time[_is_dated(time)], logs.zone) // DAY
-        return cls(count_days(days), int(_counted(logs).sum()), travelers_differ_by_case(logs))
+        return cls(
+            count_days(days),
+            int(_counted(logs).sum()),
+            travelers_differ_by_case(logs),
+            unlisted_placeholders(logs),
+        )
 
     @classmethod
     def merge(cls, parts: Iterable["Census"]) -> "Census":
@@ -68,10 +66,11 @@ class Census:
             sum((part.order_days for part in parts), Counter()),
             sum(part.coupons for part in parts),
             any(part.case_matters for part in parts),
+            sum((part.placeholders for part in parts), Counter()),
         )
 
 
-def tidy(census: Census, options: LogOptions, logs: Logs) -> tuple[Logs, Report]:
+def tidy(census: Census, guests: list[str], options: LogOptions, logs: Logs) -> tuple[Logs, Report]:
     """The usable rows, and the account of the others."""
     usual, report = usual_span(census.order_days), Report(0, 0)
     for table in logs.tables:
@@ -79,7 +78,7 @@ def tidy(census: Census, options: LogOptions, logs: Logs) -> tuple[Logs, Report]
             for note, those in table.unmatched.groupby("note"):
                 lost = replace(table, frame=those.drop(columns="note"))
                 report = _noting(report, str(note), lost, np.ones(len(those), np.bool_), logs)
-    reasons, unknown = _of_orders(logs, usual, options)
+    reasons, unknown = _of_orders(logs, usual, guests, options)
     kept = np.ones(len(unknown), dtype=np.bool_)
     for reason, applies in reasons.items():
         if len(rows := np.flatnonzero(applies & kept)):
@@ -137,11 +136,14 @@ def _counted(logs: Logs) -> Flags:
     return np.asarray(logs.counts_public | logs.coupons.frame["traveler_id"].notna().to_numpy())
 
 
-def _of_orders(logs: Logs, usual: Span, options: LogOptions) -> tuple[dict[str, Flags], Flags]:
+def _of_orders(
+    logs: Logs, usual: Span, guests: list[str], options: LogOptions
+) -> tuple[dict[str, Flags], Flags]:
     """The rows to leave out by reason, and those whose status is not understood."""
     frame = logs.orders.frame
     time, no_fare = micros(frame["time"]), frame["fare"].isna().to_numpy()
     undated, guest = ~_is_dated(time), frame["traveler_id"].isna().to_numpy()
+    guest = guest | is_among(logs.orders, guests) if guests else guest
     day = wall_clock(np.where(undated, 0, time), logs.zone) // DAY
     early, late = day < usual.first_day, day > usual.last_day
     # A period that takes in such a date vouches for it.
@@ -151,17 +153,19 @@ def _of_orders(logs: Logs, usual: Span, options: LogOptions) -> tuple[dict[str, 
     if last is not None:
         late &= day > last.value // (1000 * DAY)
     void, unknown = _statuses(frame, options)
-    if void.any() and (no_fare & ~void).any():
-        # Only the first line of an order may have its status.
+    # Only the first line of an order may have its status.
+    further = no_fare | frame["status"].isna().to_numpy() if "status" in frame else no_fare
+    if void.any() and (further & ~void).any():
         keys = [arrow(frame["traveler_id"]), pa.chunked_array([time])]
         own, of_void = paired_codes(keys, [key.filter(void) for key in keys])
-        void = void | (no_fare & np.isin(own, of_void))
+        void = void | (further & np.isin(own, of_void))
     named = frame["order_id"].notna().to_numpy() if "order_id" in frame else False
     reasons = {
         "cancelled_order": void,
-        "line_item": (undated | guest) & no_fare & named,
+        "line_item": (undated | guest) & no_fare & (named | logs.orders.has_items),
         "no_traveler": guest,
         "no_time": undated,
+        "outside_period": (early & (first is not None)) | (late & (last is not None)),
         "stray_date": early | late,
     }
     return reasons, unknown
@@ -171,15 +175,8 @@ def _statuses(frame: pd.DataFrame, options: LogOptions) -> tuple[Flags, Flags]:
     void = unknown = np.zeros(len(frame), dtype=np.bool_)
     if "status" in frame:
         status = arrow(frame["status"])
-        distinct = pc.unique(status).drop_null()
-        words = pc.utf8_lower(pc.utf8_normalize(distinct, "NFKC"))
-        if options.statuses is None:
-            is_void = matches(words, _VOID) & ~matches(words, "partial|not.?(cancel|refund)")
-            strange = ~is_void & ~matches(words, _PLACED)
-            unknown = flags(pc.is_in(status, distinct.filter(strange)))
-        else:
-            is_void = ~flags(pc.is_in(words, pa.array(options.statuses, words.type)))
-        void = flags(pc.is_in(status, distinct.filter(is_void)))
+        void = is_void(status, options.statuses)
+        unknown = unknown if options.statuses else is_unknown(status)
     if "cancelled" in frame:
         void = void | frame["cancelled"].to_numpy()
     return void, unknown

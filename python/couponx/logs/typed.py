@@ -10,11 +10,12 @@ import pyarrow as pa
 
 from couponx.logs.covariates import PREFIX, read_covariates
 from couponx.reading.ids import cut_to_15_digits
+from couponx.reading.names import unit_in
 from couponx.reading.options import LogOptions
 from couponx.reading.reader import Table
 from couponx.reading.table import Column, Origin
 from couponx.reading.times import Times
-from couponx.reading.zones import NO_TIME
+from couponx.reading.zones import NO_TIME, names_another_zone
 from couponx.support.arrays import Ints
 
 # Sets apart a column of the coupon table that is kept only to name groups of coupons.
@@ -67,6 +68,11 @@ class LogTable:
         columns = {"row": table.rows, **columns, **read_covariates(table, options)}
         frame = pd.DataFrame(columns, copy=False)
         zoned = [f"{column.name!r} is in {at.in_header}" for column, at in clocks if at.in_header]
+        unplaced = [
+            repr(column.name)
+            for column, _ in clocks
+            if options.timezone and names_another_zone(unit_in(column.name), options.timezone)
+        ]
         rounded = [
             repr(table.columns[name].name)
             for name in ("traveler_id", "coupon_id", "order_id", "used_order_id")
@@ -81,6 +87,7 @@ class LogTable:
             {column.name: name for name, column in (covariates | table.columns).items()},
         ).inferring(
             *(Inference("zone_in_header", detail) for detail in zoned),
+            *(Inference("unknown_zone", detail) for detail in unplaced),
             *(Inference("rounded_ids", detail) for detail in rounded),
         )
 
@@ -91,6 +98,10 @@ class LogTable:
         """Shares the other columns, which DataFrame.assign may copy."""
         shared = {name: self.frame[name].array for name in self.frame}
         return replace(self, frame=pd.DataFrame(shared | columns, copy=False))
+
+    @property
+    def has_items(self) -> bool:
+        return not {"item_id", "quantity"}.isdisjoint(self.read_as.values())
 
     def own_name(self, *columns: str) -> str:
         """The source's name for the first of these columns that it has."""

@@ -1,5 +1,6 @@
 """Typing the columns of the order table and of the coupon table."""
 
+import re
 from dataclasses import replace
 
 import numpy as np
@@ -10,9 +11,10 @@ from pandas.arrays import ArrowExtensionArray
 from couponx.logs.amounts import coupon_terms, holds_amounts
 from couponx.logs.coupon_rules import category_labels, read_rules
 from couponx.logs.fares import read_fares
+from couponx.logs.statuses import is_void, withdrawals
 from couponx.logs.typed import LABEL, Inference, LogTable
-from couponx.reading.ids import as_integers, ids, lists_joined
-from couponx.reading.names import Wanted
+from couponx.reading.ids import as_integers, codes_picked, ids, lists_joined
+from couponx.reading.names import Wanted, listed
 from couponx.reading.numbers import numbers
 from couponx.reading.options import LogOptions
 from couponx.reading.reader import Table
@@ -26,6 +28,7 @@ from couponx.support.errors import InputError
 
 # The last dates of 32-bit Unix time and of SQL Server's smalldatetime stand for "never" too.
 _SENTINELS = np.array(["2038-01-19T03:14", "2079-06-06T12:00"], "M8[us]").astype(np.int64)
+_DAYS_IN = {"hour": 1 / 24, "week": 7, "month": 30, "year": 365}
 _GUESTS = pa.array(["guest", "Guest", "GUEST", "anonymous", "Anonymous"], pa.large_string())
 
 
@@ -53,8 +56,16 @@ def read_orders(table: Table, options: LogOptions) -> LogTable:
         frame["status"] = category_labels(columns["status"])
     elif options.statuses is not None:
         table.require(ORDERS, "status")
-    if "cancelled" in columns:
-        frame["cancelled"] = marks(columns["cancelled"])
+    cancelled = [marks(columns["cancelled"])] if "cancelled" in columns else []
+    # A `state` may be that of an address, so the column counts only if it voids some order.
+    second = columns.get("second_status")
+    settled = options.statuses or Wanted(ORDERS, options.columns).declines("status")
+    if second and second.is_text and not settled and (void := is_void(second.text())).any():
+        cancelled.append(void)
+    else:
+        table = table.without("second_status")
+    if cancelled:
+        frame["cancelled"] = np.logical_or.reduce(cancelled)
     return LogTable.of(table, frame, options, parsed).inferring(*inferred)
 
 
@@ -76,18 +87,27 @@ def read_coupons(table: Table, options: LogOptions) -> LogTable:
     columns = table.columns
     clocks = {
         name: times(columns[name], options)
-        for name in ("start_time", "expire_time", "viewed_time")
+        for name in ("start_time", "received_time", "expire_time", "viewed_time")
         if name in columns
     }
     moments = {"expire_time": np.full(len(table.rows), NO_TIME)}
     moments |= {name: clock.micros for name, clock in clocks.items()}
-    expiry = moments["expire_time"]
+    received, start = moments.pop("received_time", None), moments["start_time"]
+    terms, inferred = coupon_terms(table, options)
+    if received is not None and (received > start).any():
+        moments["start_time"] = start = np.maximum(start, received)
+        inferred.append(Inference("held_from_receipt", repr(columns["received_time"].name)))
+    expiry, days = moments["expire_time"], None
+    if "valid_days" in columns:
+        # A campaign's end only cuts short the days of each of its coupons.
+        shared = "expire_time" in columns and columns["expire_time"].origin != table.origin
+        days = _days(columns["valid_days"], (expiry == NO_TIME) | shared)
+        expiry = np.where(shared & (start + days * DAY < expiry), NO_TIME, expiry)
     # A day's slack allows for the zone.
     never = expiry >= FAR_FUTURE - DAY
     for sentinel in _SENTINELS:
         never |= (expiry > sentinel - DAY) & (expiry < sentinel + DAY)
     moments["expire_time"] = np.where(never, NO_TIME, expiry)
-    terms, inferred = coupon_terms(table, options)
     frame: dict[str, object] = {
         "coupon_id": _ids_if_given(table, "coupon_id" if "coupon_id" in columns else "campaign_id"),
         "traveler_id": _ids_if_given(table, "traveler_id"),
@@ -95,8 +115,8 @@ def read_coupons(table: Table, options: LogOptions) -> LogTable:
         **{name: moments[name].view("M8[us]") for name in ("start_time", *moments)},
         **read_rules(table),
     }
-    if "valid_days" in columns and (undated := expiry == NO_TIME).any():
-        frame["valid_days"] = np.where(undated, _days(columns["valid_days"], undated), np.nan)
+    if days is not None and (undated := expiry == NO_TIME).any():
+        frame["valid_days"] = np.where(undated, days, np.nan)
         inferred.append(Inference("validity_in_days", repr(columns["valid_days"].name)))
     if options.auto_apply is not None:
         frame["auto_apply"] = np.full(len(table.rows), options.auto_apply)
@@ -104,6 +124,10 @@ def read_coupons(table: Table, options: LogOptions) -> LogTable:
         frame["campaign_id"] = _labels(columns["campaign_id"])
     if "used_order_id" in columns:
         frame["used_order_id"] = _ids_if_given(table, "used_order_id")
+    if (status := columns.get("coupon_status")) is not None:
+        frame[LABEL + "coupon_status"] = _labels(status)
+        if status.is_text and (words := withdrawals(status.text())):
+            inferred.append(Inference("withdrawn_coupons", f"{status.name!r} is {listed(words)}"))
     others = (name for name in table.extras if name not in options.covariates)
     frame |= {LABEL + name: _labels(table.extras[name]) for name in others}
     if "discount_type" in columns:
@@ -131,7 +155,7 @@ def _require_coupon_columns(table: Table, wanted: Wanted) -> None:
 def _ids_if_given(table: Table, name: str) -> ArrowExtensionArray:
     if name not in table.columns:
         return ArrowExtensionArray(pa.nulls(len(table.rows), pa.int64()))
-    return ArrowExtensionArray(ids(lists_joined(table.columns[name])))
+    return ArrowExtensionArray(ids(codes_picked(lists_joined(table.columns[name]))))
 
 
 def _days(column: Column, needed: np.ndarray) -> Floats:
@@ -140,7 +164,8 @@ def _days(column: Column, needed: np.ndarray) -> Floats:
         bare = replace(
             column, values=pc.replace_substring_regex(column.values, r"(?i) ?d(ays?)?$", "")
         )
-    days = numbers(bare)
+    unit = re.search("|".join(_DAYS_IN), column.name.lower())
+    days = numbers(bare) * (_DAYS_IN[unit[0]] if unit else 1)
     column.require(
         ~needed | ~((days <= 0) | (days > 10**5)),
         "give the number of days for which the coupon is valid, or nothing if it never expires",

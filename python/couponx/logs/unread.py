@@ -12,11 +12,12 @@ from couponx.reading.schemas import ORDERS, Schema
 _OF_COUPONS = {
     "": r"stack|combin|exclu|blackout|weekday|days? of week|hours|balance|"
     r"max(imum)? (spend|amount|order|fare|purchase|subtotal)|min(imum)? (quantity|qty|items)",
-    "min_spend": r"min|minimum|threshold|prerequisite|spend|floor|basket|hurdle|difficulty",
+    "min_spend": r"min|minim\w+|mindest\w+|threshold|prerequisite|spend|floor|basket|hurdle|"
+    r"difficulty|qualifying|at least|(required|full) (amount|total)|orders? (over|above)|\w*门槛\w*",
     "first_order_only": r"first|new (user|customer|rider|member)s?",
     "auto_apply": r"auto|automatic(ally)?",
     "max_discount": r"cap|max(imum)? (discount|value|saving|off)|up to",
-    "uses": r"uses|limit|multi use|reusable|max(imum)? redemptions|quantity|qty",
+    "uses": r"uses|once per|limit|multi use|reusable|max(imum)? redemptions|quantity|qty",
     "percent": r"percent(age)?|pct|rate",
     "discount_type": r"(discount|value|amount) (kind|unit|mode|method)",
     "applies_to": r"categor(y|ies)|applies|applicable|eligib\w+|restrict\w*|scope|only|"
@@ -24,11 +25,15 @@ _OF_COUPONS = {
     r"shops?|stores?|merchants?|restaurants?|services?",
 }
 _OF_ORDERS = {
-    "status": r"status|cancell?(ed|ation)?|void(ed)?|refund(ed)?|returned",
+    "cancelled": r"^(is )?(refunded|deleted)( at)?$|^is test$|test order",
+    "status": r"status|cancell?(ed|ation)?|void(ed)?|refund(ed)?|returned|is paid",
     "discount": r"discounts?|reduc\w+|rebate|savings?|subsidy",
-    "subtotal": r"sub ?total|gross|before|list price|original|quantity|qty",
+    "subtotal": r"sub ?total|gross|before|list price|original",
+    "quantity": r"quantity|qty",
 }
+_SAID = {"": "a rule that couponx lacks", "quantity": "a quantity that multiplies the fare"}
 _NAMES_THE_FARE = re.compile("(?i)fare|gross|sub.?total")
+_NAMES_A_PRICE = re.compile("(?i)^(unit|(line.?)?item)?.?(price|cost)")
 
 
 def unread(table: LogTable) -> list[str]:
@@ -38,9 +43,13 @@ def unread(table: LogTable) -> list[str]:
 def unread_rules(table: LogTable, schema: Schema, options: LogOptions) -> list[Inference]:
     wanted, settled = Wanted(schema, options.columns), set(table.read_as.values())
     if schema is ORDERS:
-        sure = wanted.names("fare") or _NAMES_THE_FARE.search(table.own_name("fare"))
+        fare = table.own_name("fare")
+        sure = wanted.names("fare") or _NAMES_THE_FARE.search(fare)
+        whole = sure or re.search("(?i)total|pay|paid|order", fare)
+        settled |= {"quantity"} if whole and not _NAMES_A_PRICE.search(fare) else set()
         settled |= {"discount", "subtotal"} if sure or "discount" in settled else set()
         settled |= {"status"} if "cancelled" in settled else set()
+        settled |= {"cancelled"} if wanted.declines("status") else set()
     declined = [name for name, theirs in options.columns.items() if not theirs]
     doubts = []
     for name in unread(table):
@@ -55,6 +64,5 @@ def unread_rules(table: LogTable, schema: Schema, options: LogOptions) -> list[I
             or positions_of(declined, [name])
         ):
             continue
-        detail = f"{name!r} may be {ours or 'a rule that couponx lacks'}"
-        doubts.append(Inference("unread_rule", detail))
+        doubts.append(Inference("unread_rule", f"{name!r} may be {_SAID.get(ours, ours)}"))
     return doubts

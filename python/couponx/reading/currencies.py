@@ -66,6 +66,9 @@ def is_currency(text: str) -> bool:
 def differ(first: str, second: str) -> bool:
     """Whether two spellings cannot be the same currency."""
     keys = _key(first), _key(second)
+    # Whoever writes C$ beside $ does so to tell the two apart.
+    if "$" in keys and all(key.endswith("$") for key in keys):
+        return not {"$", "us$"}.issuperset(keys)
     if all(key in _CODES for key in keys):
         return _CODES[keys[0]].isdisjoint(_CODES[keys[1]])
     # An unlisted sign may be that of any code.

@@ -81,6 +81,9 @@ def to_arrow(column: pd.Series) -> pa.ChunkedArray:
 def _cell_text(cell: Any) -> str | None:
     if isinstance(cell, list | tuple | set | np.ndarray):
         return ";".join(filter(None, map(_cell_text, cell)))
+    # Shops list an order's coupons as objects.
+    if isinstance(cell, dict) and "code" in cell:
+        return _cell_text(cell["code"])
     if isinstance(cell, bytes):
         return cell.decode(errors="backslashreplace")
     if pd.isna(cell) is True:

@@ -65,6 +65,14 @@ def lists_joined(column: Column) -> Column:
     return replace(column, values=joined, typed=False)
 
 
+def codes_picked(column: Column) -> Column:
+    """Only the codes of cells such as "code:SAVE5|amount:5;code:FREE|amount:2"."""
+    if not (column.is_text and may_hold(column.values, b"|")):
+        return column
+    codes = pc.replace_substring_regex(column.values, r"\bcode:([^|;]*)\|[^;]*", r"\1")
+    return replace(column, values=codes)
+
+
 def _from_floats(column: Column) -> pa.ChunkedArray:
     values = np.asarray(column.values)
     blank = np.isnan(values)

@@ -16,7 +16,12 @@ _MAIN = {"traveler_id", "coupon_id", "order_id", "start_time", "end_time", "expi
 _MAIN |= {"fare", "payment", "face_value", "min_spend", "percent"}
 _ALSO_THEIRS = {"subtotal", "total", "discount", "max_discount", "day", "hour", "campaign_id"}
 # A suffix that says in what a column is measured, as a name in brackets does.
-_UNIT = re.compile(r"(?is)[(\[](?P<bracketed>[^)\]]*).*|[_ ](?P<suffix>utc|gmt|cents)$")
+_UNIT = re.compile(
+    r"(?is)[(\[](?P<bracketed>[^)\]]*).*|"
+    r"(?:[_ ]|(?-i:(?<=[a-z])(?=[A-Z])))(?P<suffix>(?:utc|gmt)(?:[-+][\d:]+)?|cents)$"
+)
+# It may be a currency or a zone, but is too often a plain word to be ignored in finding a column.
+_LAST_WORD = re.compile(r"[_ ]([A-Za-z]{3})$")
 
 
 @dataclass(frozen=True)
@@ -150,8 +155,8 @@ def looks_like(names: Sequence[str]) -> Schema | None:
 
 def unit_in(name: str) -> str:
     """The unit or zone in a header such as "Created at (UTC)" or "amount_cents", if any."""
-    found = _UNIT.search(name.strip())
-    return (found["bracketed"] or found["suffix"] or "").strip() if found else ""
+    found = _UNIT.search(name.strip()) or _LAST_WORD.search(name.strip())
+    return "".join(found.groups("")).strip() if found else ""
 
 
 def renamings(columns: Mapping[str, str], *others: Schema) -> list[tuple[str, str]]:

@@ -149,7 +149,7 @@ def joined(parts: list[Table], label: str) -> Table:
         return {
             name: replace(
                 column,
-                values=_concatenated([group[name] for group in groups]),
+                values=concatenated([group[name] for group in groups]),
                 rows=rows,
                 origin=origin,
                 comma_separated=all(group[name].comma_separated for group in groups),
@@ -167,7 +167,7 @@ def _with_blanks(table: Table, like: Mapping[str, Column]) -> Table:
     return replace(table, columns=lacking | table.columns)
 
 
-def _concatenated(columns: list[Column]) -> pa.ChunkedArray:
+def concatenated(columns: list[Column]) -> pa.ChunkedArray:
     """Files may disagree on a column's type. Text holds whatever no wider type does."""
     pieces = [pa.nulls(len(c.values)) if c.is_empty else c.values for c in columns]
     try:

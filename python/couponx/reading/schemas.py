@@ -41,7 +41,7 @@ _PERSON = (
 )
 _COUPON = "voucher_id promo_id coupon_code voucher_code promo_code template_id coupon voucher"
 _CODE = "discount_code discount_codes promotion_code"
-_CURRENCY = "| currency_code order_currency"
+_CURRENCY = "| currency_code order_currency currency_iso iso_currency_code ccy"
 
 ORDERS = Schema(
     "orders",
@@ -50,7 +50,7 @@ ORDERS = Schema(
         "fare": "amount price order_amount fare_amount gross_amount order_value | gross_fare "
         "original_price original_amount total_line_items_price",
         "coupon_id": f"{_COUPON} used_coupon_id | {_CODE} coupon_codes coupon_ids coupons "
-        "coupons_used offer_id offer",
+        "coupons_used coupon_lines coupon_items discount.coupon.id offer_id offer",
         "end_time": "end ended_at end_date finish_time finished_at completed_at dropoff_time "
         "dropoff_datetime",
         "start_time": "start started_at start_date pickup_time pickup_datetime order_time "
@@ -64,6 +64,8 @@ ORDERS = Schema(
         "order_subtotal_amount",
         "total": "order_total | total_price amount_total total_amount order_total_amount "
         "grand_total line_total",
+        "unit_price": "| item_price lineitem_price item_cost price_per_unit price_each",
+        "quantity": "| qty lineitem_quantity item_quantity line_quantity",
         "discount": "| discount_amount coupon_discount total_discounts total_discount "
         "discount_total cart_discount cart_discount_amount amount_discount total_discount_amount "
         "total_details.amount_discount reduce_amount coupon_amount promo_amount discounts",
@@ -72,6 +74,7 @@ ORDERS = Schema(
         "tax": "| taxes total_tax tax_total tax_amount order_tax order_total_tax_amount amount_tax",
         "status": "| order_status trip_status ride_status financial_status payment_status "
         "order_state",
+        "second_status": "| payment_status financial_status order_status state outcome",
         "cancelled": "| canceled is_cancelled is_canceled cancelled_at canceled_at cancel_time",
         "item_id": "| item sku product_id product item_name product_name lineitem_name "
         "lineitem_sku line_item line_item_id line_id line_number line",
@@ -83,28 +86,32 @@ ORDERS = Schema(
     },
     (
         ("traveler_id",),
-        ("fare", "subtotal", "total", "payment"),
+        ("fare", "subtotal", "total", "payment", "unit_price"),
         ("end_time", "start_time", "hour", "day"),
     ),
-    labels=("category", "status", "currency", "event"),
-    dispensable=("order_id", "payment", "discount", "shipping", "tax", "item_id", "event"),
+    labels=("category", "status", "second_status", "currency", "event"),
+    dispensable=(
+        *("order_id", "payment", "discount", "shipping", "tax"),
+        *("unit_price", "quantity", "second_status", "item_id", "event"),
+    ),
 )
 COUPONS = Schema(
     "coupons",
     {
-        "coupon_id": f"{_COUPON} code | id {_CODE}",
+        "coupon_id": f"{_COUPON} code | post_title id {_CODE}",
         "traveler_id": f"{_TRAVELER} | {_PERSON}",
         "face_value": "value amount coupon_value coupon_amount discount discount_amount "
         "denomination | coupon_amt amount_off coupon.amount_off discount_value reward",
         "max_discount": "cap | maximum_discount max_discount_amount discount_cap",
         "start_time": "start start_date starts_at valid_from issued_at issue_time issue_date "
         "issued received_at effective_date | receive_time receive_date date_received sent_at "
-        "created_at created date_created created_date",
+        "created_at created date_created created_date post_date",
+        "received_time": "| receive_time receive_date date_received claimed_at claim_time",
         "expire_time": "expiry expires expires_at expire_at expired_at expire_date expiry_date "
         "expiry_time expiration expiration_date expiration_time valid_to valid_until end "
         "end_time end_date ends_at | date_expires coupon_expiry_date redeem_by",
         "valid_days": "| validity_days valid_for_days days_valid duration_days expires_in_days "
-        "expiry_days validity valid_for duration",
+        "expiry_days valid_hours validity_hours duration_hours validity valid_for duration",
         "min_spend": "minimum_spend min_amount min_fare min_order min_order_amount "
         "min_order_value min_purchase threshold | price_limit minimum_amount "
         "restrictions.minimum_amount minimum_order minimum_order_amount minimum_order_value "
@@ -114,7 +121,8 @@ COUPONS = Schema(
         "prerequisite_subtotal spend_threshold minimum",
         "percent": "percentage percent_off pct discount_percent discount_pct discount_percentage "
         "| coupon.percent_off",
-        "discount_type": "| value_type amount_type coupon_type type",
+        "discount_type": "| value_type amount_type coupon_type type kind unit",
+        "coupon_status": "| status post_status state",
         "currency": _CURRENCY,
         "applies_to": "| applies_to_categories valid_categories eligible_categories",
         "uses": "| allowed_uses uses_allowed uses_per_user uses_per_customer max_uses_per_user "
@@ -129,12 +137,13 @@ COUPONS = Schema(
         "ride_id",
     },
     (("coupon_id", "campaign_id", "used_order_id"),),
-    labels=("applies_to", "discount_type", "currency"),
-    dispensable=("discount_type", "campaign_id", "used_order_id"),
+    labels=("applies_to", "discount_type", "coupon_status", "currency"),
+    dispensable=("discount_type", "coupon_status", "received_time", "campaign_id", "used_order_id"),
 )
 # Columns that some files of a folder may lack, and which are then empty there.
 INCIDENTAL = {"item_id", "event", "hour", "day", "shipping", "tax", "currency", "category"}
 INCIDENTAL |= {"status", "cancelled", "campaign_id", "discount_type", "used_order_id"}
+INCIDENTAL |= {"unit_price", "quantity", "second_status", "coupon_status", "received_time"}
 CAMPAIGNS = replace(COUPONS, name="campaigns", required=(("campaign_id", "coupon_id"),))
 TRAVELERS = Schema(
     "travelers",

@@ -22,13 +22,19 @@ _UTC_NAMES = {"UTC", "Z", "GMT", "ETC/UTC", "ETC/GMT", "ZULU"}
 _ABBREVIATIONS = {
     name: zone
     for names, zone in {
-        "ET EST EDT": "America/New_York",
-        "CT CDT": "America/Chicago",
-        "MT MDT": "America/Denver",
-        "PT PST PDT": "America/Los_Angeles",
+        "ET EST EDT EASTERN": "America/New_York",
+        "CT CDT CENTRAL": "America/Chicago",
+        "MT MDT MOUNTAIN": "America/Denver",
+        "PT PST PDT PACIFIC": "America/Los_Angeles",
+        "BRT": "America/Sao_Paulo",
         "CET CEST": "Europe/Paris",
         "BST": "Europe/London",
+        "MSK": "Europe/Moscow",
+        "AEST AEDT": "Australia/Sydney",
+        "BEIJING 北京时间": "Asia/Shanghai",
+        "HKT": "Asia/Hong_Kong",
         "JST": "Asia/Tokyo",
+        "KST": "Asia/Seoul",
         "SGT": "Asia/Singapore",
         "WIB": "Asia/Jakarta",
     }.items()
@@ -56,9 +62,16 @@ def zone_name(given: object) -> str:
 
 def zone_in(unit: str) -> str | None:
     """The zone that a header names in brackets, if it is one."""
+    named = _ABBREVIATIONS.get(unit.upper().removesuffix(" TIME"), unit)
     with suppress(InputError):
-        return zone_name(_ABBREVIATIONS.get(unit.upper(), unit).replace(" ", "")) if unit else None
+        return zone_name(named.replace(" ", "")) if unit else None
     return None
+
+
+def names_another_zone(unit: str, zone: str) -> bool:
+    """Whether a header's unit is an abbreviation such as IST, and not one that this zone uses."""
+    own = {datetime.datetime(2024, month, 1, tzinfo=_tzinfo(zone)).tzname() for month in (1, 7)}
+    return bool(re.fullmatch("[A-Z]{2,3}T", unit)) and unit not in own and not zone_in(unit)
 
 
 def clock_of(

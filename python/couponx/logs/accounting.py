@@ -13,9 +13,9 @@ from numpy.typing import NDArray
 from couponx._core import replay as core
 from couponx.logs.examples import examples_of
 from couponx.logs.labels import label_order
-from couponx.logs.report import Report
+from couponx.logs.report import MAX_EXAMPLES, Report
 from couponx.logs.screening import UNKNOWN, Screened, repeated_order_ids
-from couponx.logs.sorted_logs import SortedLogs, starts
+from couponx.logs.sorted_logs import SortedLogs, repeats, starts
 from couponx.logs.typed import Logs
 from couponx.logs.unread import unread
 from couponx.reading.names import listed, positions_of
@@ -51,17 +51,17 @@ def account(
     report = Report(len(verdict), len(verdict), redemptions=int(looked_for.sum()))
     remaining = np.ones(len(verdict), dtype=np.bool_)
     for reason, applies in reasons.items():
-        rows = logs.orders.position[applies & remaining]
-        report = report.leaving_out(
-            reason, len(rows), examples_of(logs.logs.orders, rows, logs.logs.zone)
-        )
-        remaining &= ~applies
-    return _with_notes(
-        report, logs, remaining & (np.diff(screened.first_claim) > 1), screened.recased
-    )
+        if applies.any():
+            rows = np.flatnonzero(applies & remaining)
+            shown = logs.orders.position[rows[:MAX_EXAMPLES]]
+            examples = examples_of(logs.logs.orders, shown, logs.logs.zone)
+            report = report.leaving_out(reason, len(rows), examples)
+            remaining &= ~applies
+    several = np.unique(screened.claimant[repeats(screened.claimant)])
+    return _with_notes(report, logs, several[remaining[several]], screened.recased)
 
 
-def _with_notes(report: Report, logs: SortedLogs, stacked: Flags, recased: Ints) -> Report:
+def _with_notes(report: Report, logs: SortedLogs, stacked: Ints, recased: Ints) -> Report:
     orders, coupons, tables = logs.orders, logs.coupons, logs.logs
     for note, marked in (
         ("repeated_order_id", repeated_order_ids(logs)),

@@ -65,10 +65,8 @@ def coupon_terms(table: Table, options: LogOptions) -> tuple[dict[str, Floats], 
         )
         return values
 
-    signed = np.zeros(len(table.rows), dtype=np.bool_)
     value = columns.get("face_value")
-    if value is not None and in_percent(value):
-        signed = ~signed
+    signed = np.full(len(table.rows), value is not None and in_percent(value))
     if value is not None and value.is_text and may_hold(value.values, b"%"):
         signed = signed | matches(value.values, "%")
         bare = pc.replace_substring_regex(value.values, r"\s*%", "")

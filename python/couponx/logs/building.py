@@ -71,7 +71,7 @@ def _built(
     listed = traveler_rows(logs)
     travelers = profiles(logs, histories, shared, options)
     coupon_covariates = covariates_of(logs.logs.coupons.frame)
-    unlisted = listed[orders.traveler] < 0
+    unlisted = (listed < 0)[orders.traveler]
     list_members = len(coupon_covariates.columns) > 0
     replayed = replay_orders(logs, screened, threads=threads, list_members=list_members)
 
@@ -84,7 +84,7 @@ def _built(
             _orders(logs, screened, kept, (np.cumsum(present) - 1)[traveler], replayed["chosen"]),
             group_table(replayed, travelers["log_fare_mean"].to_numpy()[traveler]),
             starts(replayed["group_count"]),
-            _order_covariates(logs, kept, listed[traveler], shared.levels),
+            _order_covariates(logs, kept, listed, shared.levels),
             _group_covariates(logs, replayed, encoded(coupon_covariates, shared.levels)),
             shared.levels,
             logs.categories,
@@ -155,6 +155,8 @@ def _orders(
     first = offsets(orders.traveler, len(logs.traveler_ids))[orders.traveler[kept]]
 
     def earlier(counted: Flags) -> Ints:
+        if counted.all():
+            return kept - first
         total = starts(counted)
         return total[kept] - total[first]
 
@@ -186,14 +188,12 @@ def group_table(replayed: "Replayed", log_fare_mean: np.ndarray) -> pd.DataFrame
 
 
 def _order_covariates(logs: SortedLogs, kept: Ints, listed: Ints, levels: Levels) -> pd.DataFrame:
-    columns = {}
-    for table, rows in (
-        (logs.logs.orders, logs.orders.position[kept]),
-        (logs.logs.travelers, listed),
-    ):
-        if table is not None:
-            for name, values in encoded(covariates_of(table.frame), levels).items():
-                columns[name] = np.append(values, np.nan)[rows]
+    columns, orders = {}, logs.orders
+    for name, values in encoded(covariates_of(logs.logs.orders.frame), levels).items():
+        columns[name] = values[orders.position[kept]].astype(np.float64)
+    if logs.logs.travelers is not None:
+        for name, values in encoded(covariates_of(logs.logs.travelers.frame), levels).items():
+            columns[name] = np.append(values, np.nan)[listed[orders.traveler[kept]]]
     return pd.DataFrame(columns, index=pd.RangeIndex(len(kept)), copy=False)
 
 

@@ -15,13 +15,18 @@ from couponx.support.arrays import Ints
 def examples_of(table: LogTable, positions: Ints, zone: str | None) -> list[dict[str, Any]]:
     if not len(positions):
         return []
-    rows = table.frame.iloc[positions[:MAX_EXAMPLES]]
-    shown: dict[str, list[Any]] = {"place": [table.origin.place(row) for row in rows["row"]]}
-    for name in rows.columns.drop("row"):
-        if name.startswith((PREFIX, LABEL)):
+    frame, rows = table.frame, positions[:MAX_EXAMPLES].tolist()
+    shown: dict[str, list[Any]] = {}
+    for name in frame.columns:
+        if name == "row":
+            shown["place"] = list(map(table.origin.place, frame[name].to_numpy()[rows]))
+        elif name.startswith((PREFIX, LABEL)):
             continue
-        is_time = rows[name].dtype.kind == "M"
-        shown[name] = list(as_datetimes(micros(rows[name]), zone) if is_time else rows[name])
+        elif frame[name].dtype.kind == "M":
+            shown[name] = list(as_datetimes(micros(frame[name])[rows], zone))
+        else:
+            # Taking several rows at once would first copy an Arrow column into one piece.
+            shown[name] = list(map(frame[name].array.__getitem__, rows))
     return [dict(zip(shown, values, strict=True)) for values in zip(*shown.values(), strict=True)]
 
 

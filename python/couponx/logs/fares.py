@@ -1,9 +1,9 @@
 """The fare before the discount, from whichever amounts the order table has."""
 
 import re
+from collections.abc import Collection
 from contextlib import suppress
-from dataclasses import replace
-from functools import cache
+from dataclasses import dataclass, field, replace
 from typing import NamedTuple
 
 import numpy as np
@@ -14,6 +14,7 @@ from couponx.reading.names import Wanted, missing_column, positions_of
 from couponx.reading.options import LogOptions
 from couponx.reading.reader import Table
 from couponx.reading.schemas import ORDERS
+from couponx.reading.table import Column
 from couponx.support.arrays import Floats
 from couponx.support.errors import InputError
 
@@ -34,94 +35,116 @@ class Fares(NamedTuple):
     inferred: list[Inference]
 
 
-def read_fares(table: Table, options: LogOptions) -> Fares:
-    if "payment" in table.columns and not holds_amounts(table.columns["payment"]):
-        table = table.without("payment")
-    rates = [n for n in SIDE_AMOUNTS if n in table.columns and in_percent(table.columns[n])]
-    table = table.without(*rates)
-    columns, wanted = table.columns, Wanted(ORDERS, options.columns)
-    read = cache(lambda name: order_amounts(columns[name], options))
-    amounts = {"payment": read("payment")} if "payment" in columns else {}
-    if "discount" in columns and holds_amounts(columns["discount"]):
-        # The column may hold rates or codes.
-        with suppress(InputError):
-            amounts["discount"] = np.abs(np.nan_to_num(read("discount")))
+@dataclass
+class _Bill:
+    """The order table's amounts, each parsed once; and which of them were used, and how."""
 
+    columns: dict[str, Column]
+    options: LogOptions
+    parsed: dict[str, Floats] = field(default_factory=dict)
+    used: set[str] = field(default_factory=set)
+    inferred: list[Inference] = field(default_factory=list)
+
+    def read(self, name: str) -> Floats:
+        if name not in self.parsed:
+            self.parsed[name] = order_amounts(self.columns[name], self.options)
+        return self.parsed[name]
+
+    def readable(self, *names: str) -> dict[str, Floats]:
+        found = {}
+        for name in filter(self.columns.__contains__, names):
+            with suppress(InputError):
+                found[name] = self.read(name)
+        return found
+
+    def charges(self) -> dict[str, Floats]:
+        return {name: np.nan_to_num(charge) for name, charge in self.readable(*_CHARGES).items()}
+
+    def is_named(self, name: str, spellings: list[str]) -> bool:
+        return bool(positions_of(spellings, [self.columns[name].name]))
+
+    def infer(self, note: str, formula: str, *names: str) -> None:
+        self.used.update(names)
+        shown = (repr(self.columns[name].name) for name in names)
+        self.inferred.append(Inference(note, formula.format(*shown)))
+
+
+def read_fares(table: Table, options: LogOptions) -> Fares:
+    given, wanted = table.columns, Wanted(ORDERS, options.columns)
+    table = table.without(
+        *(n for n in ("payment", "discount") if n in given and not holds_amounts(given[n])),
+        *(n for n in SIDE_AMOUNTS if n in given and in_percent(given[n])),
+    )
+    columns, bill = table.columns, _Bill(table.columns, options)
+    amounts = {"payment": bill.read("payment")} if "payment" in columns else {}
+    amounts |= {name: np.abs(np.nan_to_num(off)) for name, off in bill.readable("discount").items()}
     certain = "fare" in columns and (
         wanted.names("fare") or _GROSS_NAME.search(columns["fare"].name)
     )
-    ranked = ["fare"] if certain else ["subtotal", "fare", "total"]
-    ranked = [name for name in ranked if name in columns]
-    if not certain and "discount" in amounts and "payment" in amounts:
-        ranked.append("payment")
-    if not certain and "unit_price" in columns:
-        # With no discount to add back, the items say more than a total does.
-        ahead = ranked == ["total"] and "quantity" in columns and "discount" not in amounts
-        ranked.insert(0 if ahead else len(ranked), "unit_price")
-    if not ranked:
-        taken = [column.name for column in columns.values()]
-        raise missing_column(ORDERS, ["fare"], table.names, taken, table.origin.label)
-    base = ranked[0]
-    amounts["fare"] = fare = read(base)
-    inferred: list[Inference] = []
-    used: set[str] = set()
-
-    def readable(*names: str) -> dict[str, Floats]:
-        found = {}
-        for name in filter(columns.__contains__, names):
-            with suppress(InputError):
-                found[name] = read(name)
-        return found
-
-    def billed() -> dict[str, Floats]:
-        return {name: np.nan_to_num(charge) for name, charge in readable(*_CHARGES).items()}
-
-    if "quantity" in columns and (
-        base == "unit_price"
-        or wanted.names("quantity")
-        or (not certain and positions_of(["price"], [columns[base].name]))
-    ):
-        used.add("quantity")
-        extended = np.round(fare * np.nan_to_num(read("quantity"), nan=1), 9)
-        if base == "unit_price" or not _is_nearer(fare, extended, readable("total", "payment")):
-            amounts["fare"] = extended
-            product = f"{columns[base].name!r} × {columns['quantity'].name!r}"
-            inferred.append(Inference("price_times_quantity", product))
-    elif not certain and base != "unit_price" and "discount" in amounts:
-        charges = billed()
-        later = readable(*(name for name in ranked[1:] if name != "unit_price"))
-        net = _is_net(fare, amounts["discount"], list(later.values()), list(charges.values()))
-        # A shop's discount never passes its gross subtotal.
-        beyond = base == "subtotal" and (amounts["discount"] > np.abs(fare) + ROUNDING).any()
-        if net or (net is None and (beyond or base in ("total", "payment"))):
-            charges = charges if base == "total" else {}
-            # Rounding undoes the error of the sum, which could put a fare below a minimum spend.
-            gross = np.round(fare + amounts["discount"] - sum(charges.values()), 9)
-            amounts["fare"] = np.where(fare < 0, fare, gross)
-            terms = [f"{columns[base].name!r} + {columns['discount'].name!r}"]
-            terms += [repr(columns[name].name) for name in charges]
-            inferred.append(Inference("fare_from_net_amount", " - ".join(terms)))
-            used |= charges.keys()
-        elif net is None and amounts["discount"].any():
-            inferred.append(Inference("fare_taken_as_gross", repr(columns[base].name)))
-    elif len(amounts) == 1 and base == "subtotal" and readable("total"):
+    base, *later = ["fare"] if certain else _ranked(table, amounts)
+    fare = bill.read(base)
+    each = base == "unit_price" or (not certain and bill.is_named(base, ["price"]))
+    if "quantity" in columns and (each or wanted.names("quantity")):
+        fare = _times_quantity(bill, base)
+    elif "discount" in amounts and not certain and base != "unit_price":
+        fare = _before_discount(bill, base, later, amounts["discount"])
+    elif not amounts and base == "subtotal" and bill.readable("total"):
         # What the total lacks is only checked against the coupons' terms.
-        amounts["discount"] = np.round(fare + sum(billed().values()) - read("total"), 6)
-        used.add("total")
-    elif len(amounts) == 1 and base == "total":
-        if not positions_of(ORDERS.attempts("total")[0], [columns[base].name]):
-            inferred.append(Inference("total_as_fare", repr(columns[base].name)))
-    kept = table.without(*({*AMOUNTS, "quantity"} - {*used, *amounts}))
-    return Fares(amounts, replace(kept, columns=kept.columns | {"fare": columns[base]}), inferred)
+        amounts["discount"] = np.round(fare + sum(bill.charges().values()) - bill.read("total"), 6)
+        bill.used.add("total")
+    elif not amounts and base == "total" and not bill.is_named(base, ORDERS.attempts(base)[0]):
+        bill.infer("total_as_fare", "{}", base)
+    kept = table.without(base, *({*AMOUNTS, "quantity"} - {*bill.used, *amounts}))
+    kept = replace(kept, columns=kept.columns | {"fare": columns[base]})
+    return Fares(amounts | {"fare": fare}, kept, bill.inferred)
 
 
-def _is_nearer(price: Floats, extended: Floats, totals: dict[str, Floats]) -> bool:
-    """Whether more totals equal a price alone than times its quantity, as if it were the line's."""
+def _ranked(table: Table, amounts: Collection[str]) -> list[str]:
+    """The columns that the fare could come from, the best first."""
+    if "discount" in amounts:
+        ranked = ["total", *["payment"] * ("payment" in amounts), "unit_price"]
+    else:
+        # With no discount to add back, the items say more than a total does.
+        ranked = ["unit_price", "total"] if "quantity" in table.columns else ["total", "unit_price"]
+    if not (ranked := [name for name in ("subtotal", "fare", *ranked) if name in table.columns]):
+        taken = [column.name for column in table.columns.values()]
+        raise missing_column(ORDERS, ["fare"], table.names, taken, table.origin.label)
+    return ranked
+
+
+def _times_quantity(bill: _Bill, base: str) -> Floats:
+    price = bill.read(base)
+    extended = np.round(price * np.nan_to_num(bill.read("quantity"), nan=1), 9)
+    totals = bill.readable("total", "payment").values()
     alone, times = (
-        sum(int((np.abs(total - amount) <= ROUNDING).sum()) for total in totals.values())
+        sum((np.abs(total - amount) <= ROUNDING).sum() for total in totals)
         for amount in (price, extended)
     )
-    return alone > times
+    # The totals may show that a `price` is that of the whole line.
+    if base != "unit_price" and alone > times:
+        bill.used.add("quantity")
+        return price
+    bill.infer("price_times_quantity", "{} × {}", base, "quantity")
+    return extended
+
+
+def _before_discount(bill: _Bill, base: str, later: list[str], discount: Floats) -> Floats:
+    amount, charges = bill.read(base), bill.charges()
+    totals = bill.readable(*(name for name in later if name != "unit_price"))
+    net = _is_net(amount, discount, list(totals.values()), list(charges.values()))
+    if net is None:
+        # A shop's discount never passes its gross subtotal.
+        beyond = base == "subtotal" and bool((discount > np.abs(amount) + ROUNDING).any())
+        net = beyond or base in ("total", "payment")
+        if not net and discount.any():
+            bill.infer("fare_taken_as_gross", "{}", base)
+    if not net:
+        return amount
+    charges = charges if base == "total" else {}
+    formula = "{} + {}" + " - {}" * len(charges)
+    bill.infer("fare_from_net_amount", formula, base, "discount", *charges)
+    # Rounding undoes the error of the sum, which could put a fare below a minimum spend.
+    return np.where(amount < 0, amount, np.round(amount + discount - sum(charges.values()), 9))
 
 
 def _is_net(

@@ -56,8 +56,7 @@ class Evidence:
         cls, logs: SortedLogs, screened: Screened, replayed: "Replayed", span: Span
     ) -> "Evidence":
         orders, coupons, claimed = logs.orders, logs.coupons, replayed["claimed"]
-        sizes = np.diff(screened.first_claim)
-        owner = np.repeat(np.arange(len(sizes)), sizes)
+        sizes, owner = np.diff(screened.first_claim), screened.claimant
         order, coupon = owner[claimed >= 0], claimed[claimed >= 0]
         alone = (sizes[order] == 1) & ~screened.reasons["conflicting_rows"][order]
         plain = screened.placed & (sizes == 0)
@@ -71,17 +70,22 @@ class Evidence:
             prompt=int((by_hand & (waited <= _MINUTES * 60 * SECOND)).sum()),
             passed=int((replayed["chosen"] == -1).sum()),
         )
-        lacking = owner[(screened.claims == UNKNOWN) & screened.wanted[owner] & (sizes[owner] == 1)]
-        named = arrow(logs.logs.orders.frame["coupon_id"]).take(orders.position[lacking])
-        unknown = pd.Series(named.cast(pa.large_string()).to_pandas()).value_counts()
+        unknown: Counter[str] = Counter()
+        if len(lacking := owner[screened.claims == UNKNOWN]):
+            lacking = lacking[screened.wanted[lacking] & (sizes[lacking] == 1)]
+            named = arrow(logs.logs.orders.frame["coupon_id"]).take(orders.position[lacking])
+            uses = pd.Series(named.cast(pa.large_string()).to_pandas()).value_counts()
+            unknown.update({str(label): int(n) for label, n in uses.head(_MOST_IDS).items()})
         personal = ~coupons.public & (coupons.face_value != 0)
+        starts = count_days(coupons.start_day[personal])
+        ended = count_days(coupons.start_day[personal & (coupons.last_day < span.first_day)])
         return cls(
             counts,
             count_payments(logs, plain, order[alone], coupon[alone]),
-            Counter({str(label): int(n) for label, n in unknown.head(_MOST_IDS).items()}),
+            unknown,
             use_by_kind(logs, replayed["offered_at"], order, coupon),
-            count_days(coupons.start_day[personal]),
-            count_days(coupons.start_day[personal & (coupons.last_day >= span.first_day)]),
+            starts,
+            starts - ended,
         )
 
     @classmethod

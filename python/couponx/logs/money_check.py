@@ -41,12 +41,12 @@ def count_payments(logs: SortedLogs, plain: Flags, order: Ints, coupon: Ints) ->
         }
     )
     if "discount" in frame:
-        taken_off = frame["discount"].to_numpy()[orders.position]
+        taken_off = frame["discount"].to_numpy()
     elif "payment" in frame:
-        taken_off = orders.fare - frame["payment"].to_numpy()[orders.position]
+        taken_off = frame["fare"].to_numpy() - frame["payment"].to_numpy()
     else:
         return counts
-    paid = taken_off[order]
+    paid = taken_off[orders.position[order]]
 
     # An automatic reward may be paid later, and not off the fare.
     checked = (
@@ -64,7 +64,8 @@ def count_payments(logs: SortedLogs, plain: Flags, order: Ints, coupon: Ints) ->
     }
     counts.update({name: int(fits.sum()) for name, fits in fitting.items()})
     counts.update(checked=int(checked.sum()), wrong=int(wrong.sum()), plain=int(plain.sum()))
-    counts["plain with extras"] = int((np.abs(taken_off[plain]) > ROUNDING).sum())
+    differs = (taken_off > ROUNDING) | (taken_off < -ROUNDING)
+    counts["plain with extras"] = int(np.count_nonzero(plain & orders.sorted(differs)))
     return counts
 
 

@@ -1,6 +1,5 @@
 """Travelers' trip rates and fare distributions, estimated from their orders."""
 
-import math
 from collections import Counter
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
@@ -89,12 +88,14 @@ class Histories:
     @classmethod
     def of(cls, logs: SortedLogs, is_trip: Flags, placed: Flags) -> "Histories":
         size = len(logs.traveler_ids)
-        traveler, day = logs.orders.traveler[is_trip], logs.orders.day[is_trip]
-        log_fare = np.log(logs.orders.fare[is_trip])
+        # A slice copies nothing.
+        trips, made = (slice(None) if rows.all() else rows for rows in (is_trip, placed))
+        traveler, day = logs.orders.traveler[trips], logs.orders.day[trips]
+        log_fare = np.log(logs.orders.fare[trips])
         first_day = np.full(size, _NO_DAY)
         # Someone who ordered before the period is observed from its first day.
         for owner, days in (
-            (logs.orders.traveler[placed], logs.orders.day[placed]),
+            (logs.orders.traveler[made], logs.orders.day[made]),
             (logs.coupons.traveler, logs.coupons.start_day),
         ):
             first = np.flatnonzero(~repeats(owner))
@@ -170,7 +171,11 @@ def _squares(mean: float, own: Histories) -> Fraction:
 
 
 def _exact_sum(values: Floats) -> Fraction:
-    """To twice a float's digits: the rounded sum, and what rounding left over."""
-    terms = values.tolist()
-    rounded = math.fsum(terms)
-    return Fraction(rounded) + Fraction(math.fsum([*terms, -rounded]))
+    """Floats add without rounding if they have one exponent and half of their digits are empty."""
+    fraction, exponent = np.frexp(values)
+    high = np.rint(fraction * 2**26) / 2**26
+    least, total = int(exponent.min(initial=0)), Fraction()
+    for half in (high, fraction - high):
+        sums = np.bincount(exponent - least, half)
+        total += sum(Fraction(sums[n]) * 2 ** int(n) for n in np.flatnonzero(sums))
+    return total / (1 << -least)

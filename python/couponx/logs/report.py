@@ -23,6 +23,7 @@ Examples: TypeAlias = pd.DataFrame | Iterable[Mapping[str, Any]] | None
 
 MAX_EXAMPLES = 3
 _VERSION = 1
+_RANKS = {name: rank for rank, name in enumerate(RULES)}
 # A few stray redemptions are ordinary. More than this means that the tables do not line up.
 _MISMATCH_SHARE = 0.25
 _MISMATCH_COUNT = 10
@@ -212,7 +213,8 @@ def _rule(name: str) -> Rule:
 
 
 def _in_rule_order(counts: Mapping[str, int]) -> FrozenMap[int]:
-    return FrozenMap((n, int(counts[n])) for n in {**RULES, **counts} if counts.get(n))
+    names = sorted(counts, key=lambda name: _RANKS.get(name, len(_RANKS)))
+    return FrozenMap((name, int(counts[name])) for name in names if counts[name])
 
 
 def _as_text(examples: Examples) -> tuple[Example, ...]:

@@ -171,8 +171,8 @@ RULES = {
         "the amounts on the rows of one order are added up; line_items=False stops that"
     ),
     "percent_in_amount": _ordinary(
-        "the amount is a percentage where its type, its header or a % says so; columns={'discount_type': "
-        "None} ignores the type"
+        "the amount is a percentage where its type, its header or a % says so; "
+        "columns={'discount_type': None} ignores the type"
     ),
     "negative_face_values": _ordinary("every face value is negative, and counts as that much off"),
     "decimal_mark": _ordinary("the other amounts settled the decimal mark; decimal= sets it"),

@@ -1,6 +1,7 @@
 """What each order row says by itself: its faults, and the coupons it claims."""
 
 from dataclasses import dataclass
+from functools import reduce
 
 import numpy as np
 import pandas as pd
@@ -33,6 +34,7 @@ class Screened:
         is_trip: Whether the row counts toward the traveler's profile.
         placed: Whether the row is an order that took place, within the period or not.
         claims: Coupon codes, or UNKNOWN. Row i names claims[first_claim[i]:first_claim[i + 1]].
+        claimant: The row of each claim.
         recased: The rows that name a coupon in another letter case.
     """
 
@@ -41,6 +43,7 @@ class Screened:
     placed: Flags
     first_claim: Ints
     claims: Ints
+    claimant: Ints
     recased: Ints
 
     @property
@@ -49,20 +52,23 @@ class Screened:
 
     @property
     def wanted(self) -> Flags:
-        return np.asarray(~np.logical_or.reduce(list(self.reasons.values())))
+        return np.asarray(~reduce(np.logical_or, self.reasons.values()))
 
 
 def screen(logs: SortedLogs, options: LogOptions) -> Screened:
     orders, frame = logs.orders, logs.logs.orders.frame
     fare = orders.fare
-    payment = frame["payment"].to_numpy()[orders.position] if "payment" in frame else fare
-    refunded = (fare < 0) | (payment < 0)
+    refunded, paid_less = fare < 0, np.zeros(len(fare), dtype=np.bool_)
+    if "payment" in frame:
+        payment = frame["payment"].to_numpy()
+        refunded |= orders.sorted(payment < 0)
+        paid_less = orders.sorted(payment < frame["fare"].to_numpy() - ROUNDING)
     duplicate = _duplicates(logs)
     row, claims, recased = _claims(logs, ~duplicate & ~refunded, options)
     extra_row = orders.continues & ~duplicate
-    order = np.cumsum(~orders.continues) - 1
     conflicting = np.zeros_like(extra_row)
     if extra_row.any():
+        order = np.cumsum(~orders.continues) - 1
         # The rows of one order may name a coupon each, or all name the same one.
         once = ~pd.DataFrame({"order": order[row], "code": claims}).duplicated().to_numpy()
         alone = (np.bincount(row)[row] > 1) & ~orders.continues[row]
@@ -70,7 +76,7 @@ def screen(logs: SortedLogs, options: LogOptions) -> Screened:
         row, claims = first_row[row[once | alone]], claims[once | alone]
         differs = extra_row & ~np.isnan(fare) & (fare != fare[first_row])
         conflicting = np.bincount(order[differs], minlength=len(order))[order] > 0
-    first_claim = offsets(row, len(order))
+    first_claim = offsets(row, len(fare))
     reasons = {
         "duplicate_order": duplicate,
         "outside_period": _outside_period(logs, options),
@@ -79,11 +85,11 @@ def screen(logs: SortedLogs, options: LogOptions) -> Screened:
         "missing_fare": np.isnan(fare),
         "refunded_order": refunded,
         "free_order": fare == 0,
-        "discount_without_coupon": (np.diff(first_claim) == 0) & (payment < fare - ROUNDING),
+        "discount_without_coupon": (first_claim[1:] == first_claim[:-1]) & paid_less,
     }
     placed = ~orders.continues & (fare > 0) & ~refunded
     return Screened(
-        reasons, placed & ~reasons["outside_period"], placed, first_claim, claims, recased
+        reasons, placed & ~reasons["outside_period"], placed, first_claim, claims, row, recased
     )
 
 
@@ -122,7 +128,7 @@ def _claims(logs: SortedLogs, counts: Flags, options: LogOptions) -> tuple[Ints,
     """The sorted row and the code of every coupon named by the rows that count, and the rows
     that name one in another letter case."""
     named, known = arrow(logs.logs.orders.frame["coupon_id"]), logs.coupon_ids
-    row = np.flatnonzero(flags(pc.is_valid(named))[logs.orders.position] & counts)
+    row = np.flatnonzero(logs.orders.sorted(flags(pc.is_valid(named))) & counts)
     named = named.take(logs.orders.position[row])
     code = positions_in(named, known)
     if not len(strays := np.flatnonzero(code == UNKNOWN)):

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from functools import reduce
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -14,6 +15,7 @@ from couponx.logs.coupon_rules import DEFAULTS, NONE_NAMED, Named, Scope, catego
 from couponx.logs.covariates import PREFIX
 from couponx.logs.labels import label_codes, label_order
 from couponx.logs.typed import Logs, LogTable, arrow, micros
+from couponx.reading.table import is_text
 from couponx.reading.zones import DAY, NO_TIME, begin_days, instants_of, wall_clock
 from couponx.support import limits
 from couponx.support.arrays import Flags, Floats, Ints
@@ -74,6 +76,10 @@ class SortedOrders:
     fare: Floats
     continues: Flags
     category: Ints
+
+    def sorted(self, marked: Flags) -> Flags:
+        """Flags of the table's rows in this order. They move much faster than its numbers do."""
+        return marked.take(self.position) if marked.any() else marked
 
 
 @dataclass(frozen=True)
@@ -179,14 +185,15 @@ def offsets(owner: Ints, owners: int) -> Ints:
 
 def starts(counts: NDArray[Any]) -> Ints:
     first = np.zeros(len(counts) + 1, dtype=np.int64)
-    np.cumsum(counts, out=first[1:])
-    return first
+    # Converting first is faster than letting the sum convert.
+    first[1:] = counts
+    return np.cumsum(first, out=first)
 
 
 def repeats(*keys: NDArray[Any]) -> Flags:
     """Whether each row equals the one before it in every key."""
     same = np.zeros(len(keys[0]), dtype=np.bool_)
-    same[1:] = np.logical_and.reduce([key[1:] == key[:-1] for key in keys])
+    same[1:] = reduce(np.logical_and, (key[1:] == key[:-1] for key in keys))
     return same
 
 
@@ -211,7 +218,7 @@ class _Sorter:
 
 def _sorted_codes(columns: list[pa.ChunkedArray]) -> tuple[Ints, pa.Array]:
     codes, labels = label_codes(columns)
-    order = label_order(labels)
+    order = label_order(labels) if is_text(labels.type) else np.argsort(np.asarray(labels))
     rank = np.empty_like(order)
     rank[order] = np.arange(len(order))
     return rank[codes], labels.take(order)
@@ -257,6 +264,8 @@ def _sorted_coupons(
     terms |= {"scope": scope} if "applies_to" in frame else {}
     terms |= {"public": public} if public.any() else {}
     terms |= {"viewed": micros(frame["viewed_time"])} if "viewed_time" in frame else {}
+    absent = DEFAULTS | {"min_spend": 0.0, "percent": 100.0, "scope": 0, "public": False}
+    terms = {n: term for n, term in terms.items() if n not in absent or (term != absent[n]).any()}
     # The bits of floats that are not negative sort as the floats do.
     keys = [t.astype(np.int64) if t.dtype == np.bool_ else t.view(np.int64) for t in terms.values()]
     keys += [frame["valid_days"].to_numpy().view(np.int64)] if "valid_days" in frame else []
@@ -285,7 +294,7 @@ def _sorted_coupons(
         expiry = np.where(is_date | dates_only.orders, whole_day, expiry)
     if dates_only.orders:
         start = instants_of(start_day * DAY, zone)
-    absent = DEFAULTS | {"scope": 0, "public": False, "viewed": core.NEVER}
+    absent |= {"viewed": core.NEVER}
     columns = {name: _filled(len(position), absent[name]) for name in absent.keys() - terms.keys()}
     columns |= {name: term[position] for name, term in terms.items()}
     columns["viewed_day"] = columns["viewed"]

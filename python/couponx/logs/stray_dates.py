@@ -31,7 +31,7 @@ _TESTS = (_Test(0.02, 0, 30, 0.1, 50), _Test(0, 1, 180, 0.1, 50), _Test(0.2, 1, 
 
 def count_days(days: Ints) -> Counter[int]:
     first = int(days.min(initial=0))
-    counts = np.bincount(days - first)
+    counts = np.bincount(days - first if first else days)
     found = np.flatnonzero(counts)
     return Counter(dict(zip((found + first).tolist(), counts[found].tolist(), strict=True)))
 

@@ -16,6 +16,7 @@ from couponx.logs.travelers import (
 from couponx.logs.typed import Logs, LogTable, arrow, coupon_labels
 from couponx.logs.typed_rows import read_coupons, read_orders
 from couponx.logs.unread import unread_rules
+from couponx.reading.ids import ids, lists_joined
 from couponx.reading.names import SWAPPED, looks_like, not_there, positions_of, renamings
 from couponx.reading.options import LogOptions
 from couponx.reading.reader import Table, read_table
@@ -103,7 +104,7 @@ def _typed(
         of_coupons.append(joined)
     named = orders.columns.get("coupon_id")
     by_order_id = "used_order_id" in coupons.columns and (
-        named is None or (named.is_empty and "order_id" in orders.columns)
+        named is None or ("order_id" in orders.columns and not ids(lists_joined(named)).drop_null())
     )
     orders.require(ORDERS, "order_id" if by_order_id else "coupon_id")
     if by_order_id:

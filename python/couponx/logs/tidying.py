@@ -50,8 +50,8 @@ class Census:
 
     @classmethod
     def of(cls, logs: Logs) -> "Census":
-        time = micros(logs.orders.frame["time"])
-        days = wall_clock(time[_is_dated(time)], logs.zone) // DAY
+        dated = _is_dated(time := micros(logs.orders.frame["time"]))
+        days = wall_clock(time if dated.all() else time[dated], logs.zone) // DAY
         return cls(
             count_days(days),
             int(_counted(logs).sum()),
@@ -101,8 +101,9 @@ def tidy(census: Census, guests: list[str], options: LogOptions, logs: Logs) -> 
             kept & ~applies,
         )
     if usual != ALL_DAYS:
-        reach = np.maximum(start, usual.first_day * DAY) + (limits.MAX_DAYS_LEFT - 1) * DAY
-        far = expiry > np.minimum(reach, max(_END_OF_32_BITS, usual.last_day + _NEAR) * DAY)
+        far = expiry > (usual.first_day + limits.MAX_DAYS_LEFT - 1) * DAY
+        far[far] = expiry[far] > start[far] + (limits.MAX_DAYS_LEFT - 1) * DAY
+        far |= expiry > max(_END_OF_32_BITS, usual.last_day + _NEAR) * DAY
         if far.any():
             report = _noting(report, "far_expiry", coupons, far & kept & counted, logs)
             coupons = coupons.assign(expire_time=np.where(far, NO_TIME, expiry).view("M8[us]"))
@@ -133,7 +134,8 @@ def _is_dated(time: Ints) -> Flags:
 
 def _counted(logs: Logs) -> Flags:
     """The rows of the coupon table that no other part counts."""
-    return np.asarray(logs.counts_public | logs.coupons.frame["traveler_id"].notna().to_numpy())
+    personal = logs.coupons.frame["traveler_id"].notna().to_numpy()
+    return np.ones_like(personal) if logs.counts_public else personal
 
 
 def _of_orders(
@@ -144,14 +146,17 @@ def _of_orders(
     time, no_fare = micros(frame["time"]), frame["fare"].isna().to_numpy()
     undated, guest = ~_is_dated(time), frame["traveler_id"].isna().to_numpy()
     guest = guest | is_among(logs.orders, guests) if guests else guest
-    day = wall_clock(np.where(undated, 0, time), logs.zone) // DAY
-    early, late = day < usual.first_day, day > usual.last_day
+    clock = wall_clock(np.where(undated, 0, time) if undated.any() else time, logs.zone)
+    early, late = clock < usual.first_day * DAY, clock >= (usual.last_day + 1) * DAY
+    outside = np.zeros_like(early)
     # A period that takes in such a date vouches for it.
     first, last = (bound and bound.tz_localize(None) for bound in options.period or (None, None))
     if first is not None:
-        early &= day < first.value // (1000 * DAY)
+        early &= clock // DAY < first.value // (1000 * DAY)
+        outside |= early
     if last is not None:
-        late &= day > last.value // (1000 * DAY)
+        late &= clock // DAY > last.value // (1000 * DAY)
+        outside |= late
     void, unknown = _statuses(frame, options)
     # Only the first line of an order may have its status.
     further = no_fare | frame["status"].isna().to_numpy() if "status" in frame else no_fare
@@ -159,13 +164,15 @@ def _of_orders(
         keys = [arrow(frame["traveler_id"]), pa.chunked_array([time])]
         own, of_void = paired_codes(keys, [key.filter(void) for key in keys])
         void = void | (further & np.isin(own, of_void))
-    named = frame["order_id"].notna().to_numpy() if "order_id" in frame else False
+    line = (undated | guest) & no_fare
+    if line.any() and not logs.orders.has_items:
+        line &= frame["order_id"].notna().to_numpy() if "order_id" in frame else False
     reasons = {
         "cancelled_order": void,
-        "line_item": (undated | guest) & no_fare & (named | logs.orders.has_items),
+        "line_item": line,
         "no_traveler": guest,
         "no_time": undated,
-        "outside_period": (early & (first is not None)) | (late & (last is not None)),
+        "outside_period": outside,
         "stray_date": early | late,
     }
     return reasons, unknown

@@ -11,6 +11,7 @@ from pandas.arrays import ArrowExtensionArray
 from couponx.logs.amounts import coupon_terms, holds_amounts
 from couponx.logs.coupon_rules import category_labels, read_rules
 from couponx.logs.fares import read_fares
+from couponx.logs.guests import without_guests
 from couponx.logs.statuses import is_void, withdrawals
 from couponx.logs.typed import LABEL, Inference, LogTable
 from couponx.reading.ids import as_integers, codes_picked, ids, lists_joined
@@ -20,7 +21,7 @@ from couponx.reading.options import LogOptions
 from couponx.reading.reader import Table
 from couponx.reading.schemas import COUPONS, ORDERS
 from couponx.reading.switches import marks
-from couponx.reading.table import MISSING, Column, is_text, may_hold
+from couponx.reading.table import MISSING, Column
 from couponx.reading.times import Times, times
 from couponx.reading.zones import DAY, FAR_FUTURE, NO_TIME
 from couponx.support.arrays import Floats, Ints
@@ -29,7 +30,6 @@ from couponx.support.errors import InputError
 # The last dates of 32-bit Unix time and of SQL Server's smalldatetime stand for "never" too.
 _SENTINELS = np.array(["2038-01-19T03:14", "2079-06-06T12:00"], "M8[us]").astype(np.int64)
 _DAYS_IN = {"hour": 1 / 24, "week": 7, "month": 30, "year": 365}
-_GUESTS = pa.array(["guest", "Guest", "GUEST", "anonymous", "Anonymous"], pa.large_string())
 
 
 def read_orders(table: Table, options: LogOptions) -> LogTable:
@@ -37,11 +37,8 @@ def read_orders(table: Table, options: LogOptions) -> LogTable:
     amounts, table, inferred = read_fares(table.without("event", "hour", "day"), options)
     columns = table.columns
     time, parsed = order_times(table, options)
-    travelers = ids(columns["traveler_id"])
-    if is_text(travelers.type) and may_hold(travelers, b"GgAa"):
-        travelers = pc.if_else(pc.is_in(travelers, _GUESTS), None, travelers)
     frame: dict[str, object] = {
-        "traveler_id": ArrowExtensionArray(travelers),
+        "traveler_id": ArrowExtensionArray(without_guests(ids(columns["traveler_id"]))),
         "time": time.view("M8[us]"),
         "fare": amounts.pop("fare"),
         "coupon_id": _ids_if_given(table, "coupon_id"),
@@ -83,6 +80,9 @@ def order_times(table: Table, options: LogOptions) -> tuple[Ints, list[tuple[Col
 def read_coupons(table: Table, options: LogOptions) -> LogTable:
     if "valid_days" in table.columns and not holds_amounts(table.columns["valid_days"]):
         table = table.without("valid_days")
+    if "start_time" not in table.columns and "received_time" in table.columns:
+        start = {"start_time": table.columns["received_time"]}
+        table = replace(table, columns=table.columns | start).without("received_time")
     _require_coupon_columns(table, Wanted(COUPONS, options.columns))
     columns = table.columns
     clocks = {
@@ -90,34 +90,16 @@ def read_coupons(table: Table, options: LogOptions) -> LogTable:
         for name in ("start_time", "received_time", "expire_time", "viewed_time")
         if name in columns
     }
-    moments = {"expire_time": np.full(len(table.rows), NO_TIME)}
-    moments |= {name: clock.micros for name, clock in clocks.items()}
-    received, start = moments.pop("received_time", None), moments["start_time"]
     terms, inferred = coupon_terms(table, options)
-    if received is not None and (received > start).any():
-        moments["start_time"] = start = np.maximum(start, received)
-        inferred.append(Inference("held_from_receipt", repr(columns["received_time"].name)))
-    expiry, days = moments["expire_time"], None
-    if "valid_days" in columns:
-        # A campaign's end only cuts short the days of each of its coupons.
-        shared = "expire_time" in columns and columns["expire_time"].origin != table.origin
-        days = _days(columns["valid_days"], (expiry == NO_TIME) | shared)
-        expiry = np.where(shared & (start + days * DAY < expiry), NO_TIME, expiry)
-    # A day's slack allows for the zone.
-    never = expiry >= FAR_FUTURE - DAY
-    for sentinel in _SENTINELS:
-        never |= (expiry > sentinel - DAY) & (expiry < sentinel + DAY)
-    moments["expire_time"] = np.where(never, NO_TIME, expiry)
+    validity, of_validity = _validity(table, {name: clock.micros for name, clock in clocks.items()})
+    inferred += of_validity
     frame: dict[str, object] = {
         "coupon_id": _ids_if_given(table, "coupon_id" if "coupon_id" in columns else "campaign_id"),
         "traveler_id": _ids_if_given(table, "traveler_id"),
         **terms,
-        **{name: moments[name].view("M8[us]") for name in ("start_time", *moments)},
+        **validity,
         **read_rules(table),
     }
-    if days is not None and (undated := expiry == NO_TIME).any():
-        frame["valid_days"] = np.where(undated, days, np.nan)
-        inferred.append(Inference("validity_in_days", repr(columns["valid_days"].name)))
     if options.auto_apply is not None:
         frame["auto_apply"] = np.full(len(table.rows), options.auto_apply)
     if "campaign_id" in columns:
@@ -134,6 +116,31 @@ def read_coupons(table: Table, options: LogOptions) -> LogTable:
         frame[LABEL + "discount_type"] = _labels(columns["discount_type"])
     parsed = [(columns[name], clock) for name, clock in clocks.items()]
     return LogTable.of(table, frame, options, parsed).inferring(*inferred)
+
+
+def _validity(table: Table, moments: dict[str, Ints]) -> tuple[dict[str, object], list[Inference]]:
+    """The coupons' times, and valid_days for those that they end."""
+    columns, inferred = table.columns, []
+    start, received = moments["start_time"], moments.pop("received_time", None)
+    if received is not None and (received > start).any():
+        moments["start_time"] = start = np.maximum(start, received)
+        inferred.append(Inference("held_from_receipt", repr(columns["received_time"].name)))
+    expiry = moments["expire_time"] if "expire_time" in moments else np.full(len(start), NO_TIME)
+    lengths = {}
+    if "valid_days" in columns:
+        # A campaign's end only cuts short the days of each of its coupons.
+        shared = "expire_time" in columns and columns["expire_time"].origin != table.origin
+        days = _days(columns["valid_days"], (expiry == NO_TIME) | shared)
+        expiry = np.where(shared & (start + days * DAY < expiry), NO_TIME, expiry)
+        if (undated := expiry == NO_TIME).any():
+            lengths["valid_days"] = np.where(undated, days, np.nan)
+            inferred.append(Inference("validity_in_days", repr(columns["valid_days"].name)))
+    # A day's slack allows for the zone.
+    never = expiry >= FAR_FUTURE - DAY
+    for sentinel in _SENTINELS:
+        never |= (expiry > sentinel - DAY) & (expiry < sentinel + DAY)
+    moments["expire_time"] = np.where(never, NO_TIME, expiry)
+    return {**{name: at.view("M8[us]") for name, at in moments.items()}, **lengths}, inferred
 
 
 def _require_coupon_columns(table: Table, wanted: Wanted) -> None:

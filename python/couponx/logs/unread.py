@@ -13,7 +13,8 @@ _OF_COUPONS = {
     "": r"stack|combin|exclu|blackout|weekday|days? of week|hours|balance|"
     r"max(imum)? (spend|amount|order|fare|purchase|subtotal)|min(imum)? (quantity|qty|items)",
     "min_spend": r"min|minim\w+|mindest\w+|threshold|prerequisite|spend|floor|basket|hurdle|"
-    r"difficulty|qualifying|at least|(required|full) (amount|total)|orders? (over|above)|\w*门槛\w*",
+    r"difficulty|qualifying|at least|(required|full) (amount|total)|orders? (over|above)|"
+    r"\w*门槛\w*",
     "first_order_only": r"first|new (user|customer|rider|member)s?",
     "auto_apply": r"auto|automatic(ally)?",
     "max_discount": r"cap|max(imum)? (discount|value|saving|off)|up to",

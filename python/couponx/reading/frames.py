@@ -48,7 +48,11 @@ def from_object(source: Any, label: str) -> RawTable:
             columns = {name: pd.Series(values, dtype=object) for name, values in source.items()}
             if len({len(column) for column in columns.values()}) > 1:
                 raise ValueError("its columns differ in length")
-            return from_pandas(pd.DataFrame(columns), label)
+            # Only the caller's own Series have an index to align by.
+            bare = {
+                n: c.to_numpy() for n, c in columns.items() if not isinstance(source[n], pd.Series)
+            }
+            return from_pandas(pd.DataFrame(columns | bare, dtype=object), label)
         if hasattr(source, "__arrow_c_stream__"):
             return from_arrow(pa.table(source), Origin.single(label))
     except (ValueError, TypeError) as error:

@@ -45,11 +45,12 @@ def ids(column: Column) -> pa.ChunkedArray:
 
 def cut_to_15_digits(labels: pa.ChunkedArray) -> bool:
     """Whether longer ids all have only zeros after the 15 digits that a spreadsheet keeps."""
-    if is_text(labels.type):
-        # Ids of one column are alike, so the first show whether the rest are worth a look.
-        if not matches(labels.slice(0, 1000), r"^\d{15}0+$").any():
-            return False
-    elif (pc.max(labels).as_py() or 0) < 10**15:
+    # Ids of one column are alike, so those at its ends show whether the rest are worth a look.
+    ends = pa.concat_arrays([part.combine_chunks() for part in (labels[:1000], labels[-1000:])])
+    size = pc.binary_length(ends) if is_text(ends.type) else ends
+    if (pc.max(size).as_py() or 0) < (16 if is_text(ends.type) else 10**15):
+        return False
+    if not matches(ends.cast(pa.large_string()), r"^\d{15}0+$").any():
         return False
     text = pc.unique(labels).cast(pa.large_string())
     long = text.filter(matches(text, r"^[1-9]\d{15,}$"))

@@ -15,6 +15,7 @@ SWAPPED = "The two tables look swapped: give the orders first and the coupons se
 _MAIN = {"traveler_id", "coupon_id", "order_id", "start_time", "end_time", "expire_time"}
 _MAIN |= {"fare", "payment", "face_value", "min_spend", "percent"}
 _ALSO_THEIRS = {"subtotal", "total", "discount", "max_discount", "day", "hour", "campaign_id"}
+_ALSO_THEIRS |= {"unit_price", "received_time"}
 # A suffix that says in what a column is measured, as a name in brackets does.
 _UNIT = re.compile(
     r"(?is)[(\[](?P<bracketed>[^)\]]*).*|"
@@ -161,6 +162,8 @@ def unit_in(name: str) -> str:
 
 def renamings(columns: Mapping[str, str], *others: Schema) -> list[tuple[str, str]]:
     """Pairs of our name and the table's, from a mapping written either way round."""
+    if not columns:
+        return []
     known = [
         f"{prefix}{column}"
         for schema in (*LOG_SCHEMAS, *others)
@@ -190,6 +193,8 @@ def positions_of(spellings: Iterable[str], names: Sequence[str]) -> list[int]:
     """The columns that have one of these names, whatever their case, spacing and unit."""
     exact = set(spellings)
     loose = set(map(_plain, exact)) - {""}
+    if exact.isdisjoint(names) and loose.isdisjoint(_loose_names(tuple(names))):
+        return []
     return (
         [i for i, name in enumerate(names) if exact == {name}]
         or [i for i, name in enumerate(names) if _plain(name) in loose]
@@ -207,6 +212,11 @@ def not_there(ours: str, theirs: str, names: Sequence[str], label: str) -> Input
 def listed(names: Sequence[str]) -> str:
     shown = [repr(name[:40]) for name in dict.fromkeys(names) if name]
     return ", ".join(shown[:30] + ["..."] * (len(shown) > 30)) or "no columns"
+
+
+@lru_cache(16)
+def _loose_names(names: tuple[str, ...]) -> frozenset[str]:
+    return frozenset([*map(_plain, names), *map(_without_unit, names)])
 
 
 @lru_cache(4096)

@@ -41,7 +41,10 @@ _PERSON = (
 )
 _COUPON = "voucher_id promo_id coupon_code voucher_code promo_code template_id coupon voucher"
 _CODE = "discount_code discount_codes promotion_code"
-_CURRENCY = "| currency_code order_currency currency_iso iso_currency_code ccy"
+_CURRENCY = (
+    "| currency_code order_currency currency_iso iso_currency_code ccy curr cur payment_currency "
+    "presentment_currency"
+)
 
 ORDERS = Schema(
     "orders",

@@ -1,7 +1,7 @@
 """Columns as they were given, and how a message points at one of their cells."""
 
 from bisect import bisect_right
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import NamedTuple, NoReturn
 
@@ -110,7 +110,7 @@ class Column:
                     f"{self.label} holds text that is not UTF-8; export it again."
                 ) from None
             text = pc.utf8_trim(text, _PADDING)
-        elif (length["min"] or 0) > max(map(len, blanks)):
+        elif length["min"] and not may_end_like(text, blanks):
             return text
         blank = pc.is_in(text, value_set=pa.array(blanks, text.type))
         return pc.if_else(blank, None, text) if pc.any(blank).as_py() else text
@@ -185,12 +185,22 @@ def _is_bare(text: pa.ChunkedArray) -> bool:
     return all(content.min(initial=127) > ord("'") for content in _contents(text))
 
 
+def may_end_like(text: pa.ChunkedArray, words: Sequence[str]) -> bool:
+    """By the last byte of each value, which is several times faster than looking the values up."""
+    endings = {word.encode(errors="replace")[-1:] for word in words} - {b""}
+    found = (content.take(ends[1:] - 1, mode="clip").tobytes() for content, ends in _buffers(text))
+    return any(ending in last for last in found for ending in endings)
+
+
 def _contents(text: pa.ChunkedArray) -> list[np.ndarray]:
+    return [content[ends[0] : ends[-1]] for content, ends in _buffers(text)]
+
+
+def _buffers(text: pa.ChunkedArray) -> Iterator[tuple[np.ndarray, np.ndarray]]:
+    """The bytes of each chunk that has any, and the offsets of its values among them."""
     offset_type = np.int32 if pa.types.is_string(text.type) else np.int64
-    contents = []
     for chunk in text.chunks:
         _, offsets, content = chunk.buffers()
-        if len(chunk) and content is not None:
+        if len(chunk) and content is not None and content.size:
             ends = np.frombuffer(offsets, offset_type, len(chunk) + chunk.offset + 1)
-            contents.append(np.frombuffer(content, np.int8)[ends[chunk.offset] : ends[-1]])
-    return contents
+            yield np.frombuffer(content, np.int8), ends[chunk.offset :]

@@ -97,8 +97,10 @@ def _typed(values: pa.ChunkedArray) -> Ints:
         ticks = np.where(ticks == NO_TIME, NO_TIME, ticks // (per_second // SECOND))
     elif per_second < SECOND:
         scale = SECOND // per_second
-        scaled = np.clip(ticks, FAR_PAST // scale, FAR_FUTURE // scale) * scale
-        ticks = np.where(ticks == NO_TIME, NO_TIME, scaled)
+        scaled: Ints = np.clip(ticks, FAR_PAST // scale, FAR_FUTURE // scale)
+        scaled *= scale
+        scaled[ticks == NO_TIME] = NO_TIME
+        return scaled
     return _clipped(ticks)
 
 

@@ -86,6 +86,41 @@ def test_a_period_bounds_the_observation_and_can_take_in_a_far_date():
     assert_same_records(build(ORDERS, COUPONS, period=(None, "2024-02-29")), build(within, COUPONS))
     orders = plus(ORDERS, EXTRA | {"end_time": pd.Timestamp("2025-02-01 10:00")})
     assert "stray_date" not in build(orders, COUPONS, period=(None, "2025-12-31"))[1].left_out
+    bounded = build(orders, COUPONS, period=(None, "2024-12-31"), strict=True)
+    assert_same_records(bounded, CLEAN)
+    assert bounded[1].left_out["outside_period"] == 1
+
+
+@pytest.mark.parametrize(("last", "strays"), [("2024-05-20", 0), ("2025-03-05", 1)])
+def test_a_tiny_log_loses_only_a_very_late_order(last, strays):
+    orders = [*map(order, range(2, 10)), order(2, end_time=f"{last} 12:00:00")]
+    assert build_rows(orders, [coupon("a")])[1].left_out.get("stray_date", 0) == strays
+
+
+@pytest.mark.parametrize(
+    ("name", "guest", "count", "left_out"),
+    [
+        ("customer_id", 0, 2, 2),
+        ("traveler_id", 0, 40, 40),
+        ("traveler_id", -1, 40, 40),
+        ("traveler_id", 0, 2, 0),
+    ],
+)
+def test_guests_who_share_an_id(name, guest, count, left_out):
+    orders, coupons = (t.assign(traveler_id=t.traveler_id + 1) for t in (ORDERS, COUPONS))
+    guests = ORDERS[:count].assign(traveler_id=guest, coupon_id=None)
+    orders = lines([orders, guests]).rename(columns={"traveler_id": name})
+    built = build(orders, coupons)
+    assert built[1].left_out.get("no_traveler", 0) == left_out
+    assert len(built[0].travelers) == len(CLEAN[0].travelers) + (not left_out)
+    assert build_in_parts(orders, coupons, cuts=(-1, 9, 60, 999))[1] == built[1]
+
+
+def test_a_customer_0_who_holds_coupons_is_a_traveler_and_a_guest_by_name_is_none():
+    orders = plus(ORDERS, EXTRA | {"traveler_id": "Guest Checkout"})
+    built = build(orders.rename(columns={"traveler_id": "customer_id"}), COUPONS)
+    assert_same_records(built, CLEAN)
+    assert built[1].left_out["no_traveler"] == 1
 
 
 def test_a_coupon_that_starts_in_a_mistyped_year_is_named():
@@ -100,7 +135,14 @@ def test_logs_of_different_spans(kept):
 
 @pytest.mark.parametrize(
     ("header", "zone"),
-    [("Created at (UTC)", "UTC"), ("date_created_gmt", "UTC"), ("time [JST]", "Asia/Tokyo")],
+    [
+        ("Created at (UTC)", "UTC"),
+        ("date_created_gmt", "UTC"),
+        ("createdAtUtc", "UTC"),
+        ("time [JST]", "Asia/Tokyo"),
+        ("Created at UTC+8", "+08:00"),
+        ("Created (Pacific Time)", "America/Los_Angeles"),
+    ],
 )
 def test_a_zone_in_a_header(header, zone):
     times = ORDERS.end_time.dt.tz_localize("-06:00").dt.tz_convert(zone).dt.tz_localize(None)
@@ -111,6 +153,15 @@ def test_a_zone_in_a_header(header, zone):
     else:
         with pytest.raises(InputError, match="mix time zones"):
             build(orders, COUPONS)
+
+
+def test_a_zone_at_the_end_of_a_name_and_one_that_is_not_known():
+    orders = ORDERS.assign(placed_kst=ORDERS.end_time + pd.Timedelta(hours=9))
+    built = build(orders, COUPONS, timezone="UTC", columns={"orders.end_time": "placed_kst"})
+    assert_same_choices(built, CLEAN)
+    orders = ORDERS.rename(columns={"end_time": "Created (IST)"})
+    assert "zone is not known" in doubts(orders, timezone="UTC")
+    assert doubts(orders, timezone="Asia/Kolkata") == ""
 
 
 @pytest.mark.parametrize(
@@ -156,6 +207,10 @@ CENTS = COUPONS.assign(face_value=COUPONS.face_value * 100)
         (ORDERS, CENTS.rename(columns={"face_value": "amount_cents"}), "'amount_cents' in cents"),
         (PAID.assign(fare=PAID.payment), COUPONS, "net total"),
         (ORDERS.assign(fare=PAID.payment), COUPONS, "net total"),
+        (BARE.assign(subtotal=PAID.payment, tax=1, total=PAID.payment + 1), COUPONS, "net total"),
+        (BARE.assign(subtotal=PAID.fare, total=PAID.payment), CENTS, "face values in cents"),
+        (BARE.assign(amount_total=ORDERS.fare), COUPONS, "'amount_total'.*usually net"),
+        (ORDERS.assign(fare=ORDERS.fare.map("${}".format)), COUPONS.assign(ccy="C$"), "currencies"),
         (ORDERS.assign(payment=ORDERS.fare * (1 - USED.fillna(0) / 100)), COUPONS, "percentages"),
         (ORDERS.assign(payment=ORDERS.fare - OFF / 3), COUPONS, "disagree"),
         (ORDERS.assign(currency=np.where(ORDERS.index % 9, "EUR", "GBP")), COUPONS, "EUR.*GBP"),
@@ -191,6 +246,9 @@ NET = (ORDERS.fare - OFF).round(2)
         {"amount": ORDERS.fare, "discount": USED, "shipping": "DHL 24", "tax": "VAT 20"},
         {"Actual_pay": NET, "Reduce_amount": OFF},
         {"amount": NET, "discount": OFF},
+        {"price": ORDERS.fare / 2, "quantity": 2},
+        {"price": ORDERS.fare, "quantity": 2, "paid": NET},
+        {"Item Cost": ORDERS.fare / 4, "Qty": 4, "total": NET},
         {"amount": ORDERS.fare, "discount": OFF},
         {"total": ORDERS.fare, "discount": OFF, "paid": NET},
     ],
@@ -199,9 +257,36 @@ def test_the_fare_is_the_amount_before_the_discount(amounts):
     assert_same_choices(build(BARE.assign(**amounts), COUPONS, strict=True), CLEAN)
 
 
+def test_a_subtotal_below_its_discount_is_net_and_a_doubtful_amount_is_noted():
+    paying = NET > 0
+    built = build(BARE.assign(subtotal=NET, discount=OFF)[paying], COUPONS, strict=True)
+    assert_same_choices(built, build(ORDERS[paying], COUPONS))
+    notes = build(BARE.assign(amount=ORDERS.fare, discount=OFF), COUPONS)[1].notes
+    assert "fare_taken_as_gross" in notes
+
+
+def test_a_discount_in_percent_is_not_added_back():
+    built = build(BARE.assign(total=ORDERS.fare, **{"Discount (%)": 10}), COUPONS)
+    assert_same_choices(built, CLEAN)
+    assert "may be discount" in built[1].warnings[0]
+
+
+@pytest.mark.parametrize(
+    ("name", "written"),
+    [
+        ("discount_codes", lambda code: [{"code": code, "amount": "5.00", "type": "fixed"}]),
+        ("coupon_items", "code:{}|amount:5.00".format),
+    ],
+)
+def test_a_coupon_that_is_written_with_its_details(name, written):
+    named = ORDERS.coupon_id.astype(object).map(written, na_action="ignore")
+    orders = ORDERS.drop(columns="coupon_id").assign(**{name: named})
+    assert_same_choices(build(orders, COUPONS, strict=True), CLEAN)
+
+
 def test_the_callers_fare_is_taken_as_it_is():
-    orders = BARE.assign(total=ORDERS.fare, discount=OFF)
-    for columns in ({"fare": "total"}, {"total": "fare"}):
+    orders = BARE.assign(total=ORDERS.fare, discount=OFF, unit_price=ORDERS.fare)
+    for columns in ({"fare": "total"}, {"total": "fare"}, {"unit_price": "fare"}):
         assert_same_choices(build(orders, COUPONS, columns=columns), CLEAN)
 
 
@@ -237,6 +322,7 @@ def test_the_names_of_common_systems(of_orders, of_coupons):
         {"amount": [5, 20], "discount_type": ["fixed_cart", "percent"]},
         {"value": [-5, -20], "value_type": ["fixed_amount", "percentage"]},
         {"amount": ["$5", "20%"]},
+        {"amount": [5, 20], "unit": ["EUR", "%"]},
         {"amount_off": [5, None], "percent_off": [None, 20]},
     ],
 )
@@ -253,9 +339,32 @@ def test_a_cap_beside_a_percentage_and_a_type_that_is_not_known():
     assert "bogo" in report.warnings[0]
 
 
-def test_a_validity_in_days():
-    coupons = COUPONS.drop(columns="expire_time").assign(valid_days=30)
+@pytest.mark.parametrize("header", ["Discount (%)", "Discount %"])
+def test_a_percent_sign_in_the_header(header):
+    coupons = (COUPONS.rename(columns={"face_value": name}) for name in (header, "percent"))
+    assert_same_choices(*(build(ORDERS, table) for table in coupons))
+
+
+@pytest.mark.parametrize("validity", [{"valid_days": 30}, {"Duration (hours)": 720}])
+def test_a_validity_in_place_of_an_expiry(validity):
+    coupons = COUPONS.drop(columns="expire_time").assign(**validity)
     assert_same_choices(build(ORDERS, coupons, strict=True), CLEAN)
+
+
+def test_a_coupon_is_held_from_the_later_of_its_start_and_its_receipt():
+    early = COUPONS.start_time - pd.Timedelta(days=9)
+    odd = COUPONS.index % 2 == 1
+    coupons = COUPONS.assign(
+        start_time=early.where(odd, COUPONS.start_time),
+        Receive_date=early.where(~odd, COUPONS.start_time),
+    )
+    assert_same_choices(build(ORDERS, coupons, strict=True), CLEAN)
+    assert_same_choices(build(ORDERS, COUPONS.rename(columns={"start_time": "claimed_at"})), CLEAN)
+
+
+def test_coupons_that_were_withdrawn():
+    assert doubts(coupons=COUPONS.assign(status=["used", "expired"] * 300)) == ""
+    assert "is 'Revoked'" in doubts(coupons=COUPONS.assign(status=["used", "Revoked"] * 300))
 
 
 @pytest.mark.parametrize(
@@ -265,6 +374,9 @@ def test_a_validity_in_days():
         ("Financial Status", "partially_refunded", "voided", {}),
         ("order_status", "wc-processing", "wc-failed", {}),
         ("Cancelled at", None, "2024-02-01 10:05", {}),
+        ("status", "succeeded", "incomplete", {}),
+        ("status", "paid", "not_paid", {}),
+        ("state", "complete", "canceled", {}),
         ("status", 4, 9, {"statuses": [4]}),
     ],
 )
@@ -275,6 +387,18 @@ def test_cancelled_orders_are_left_out_and_spend_nothing(name, kept, void, optio
     built = build(plus(ORDERS.assign(**{name: kept}), *lines), COUPONS, strict=True, **options)
     assert_same_records(built, CLEAN)
     assert built[1].left_out["cancelled_order"] == 2
+
+
+def test_either_of_two_statuses_voids_an_order():
+    orders = plus(ORDERS.assign(payment_status="paid"), EXTRA | {"payment_status": "unpaid"})
+    orders = orders.assign(status="open")
+    assert_same_records(build(orders, COUPONS, strict=True), CLEAN)
+    assert "cancelled_order" not in build(orders, COUPONS, statuses=["open"])[1].left_out
+
+
+def test_a_status_on_the_first_line_voids_the_others():
+    orders = plus(ORDERS.assign(status="paid"), EXTRA | {"status": "void"}, EXTRA | {"fare": 3})
+    assert_same_records(build(orders, COUPONS, strict=True), CLEAN)
 
 
 def test_only_some_files_of_a_folder_have_a_status(tmp_path):
@@ -294,6 +418,10 @@ def test_a_status_that_is_not_known_is_a_doubt():
     assert build(ORDERS.assign(status=4), COUPONS)[1].notes == {"unknown_status": len(ORDERS)}
 
 
+def two_lines(**columns):
+    return lines(BARE.assign(**{n: pair[i] for n, pair in columns.items()}) for i in (0, 1))
+
+
 @pytest.mark.parametrize(
     "orders",
     [
@@ -303,6 +431,10 @@ def test_a_status_that_is_not_known_is_a_doubt():
         lines([ORDERS.assign(sku="a"), ORDERS.assign(sku="b")]),
         lines([ORDERS.assign(fare=1.0), ORDERS.assign(fare=ORDERS.fare - 1, coupon_id=None)]),
         lines([ORDERS.assign(fare=f, sku=n) for n, f in enumerate([1, 1, ORDERS.fare - 2])]),
+        lines([ORDERS.assign(sku="a"), pd.DataFrame({"sku": ["b"] * 600})]),
+        two_lines(price=(1, ORDERS.fare - 2), quantity=(2, 1), discount=(OFF, OFF)),
+        two_lines(unit_price=(1, ORDERS.fare - 2), qty=(2, 1), total=(NET, NET)),
+        two_lines(line_total=(NET / 4, NET * 3 / 4), discount=(OFF, OFF)),
     ],
 )
 def test_the_lines_of_an_order_are_one_order(orders):
@@ -310,6 +442,20 @@ def test_the_lines_of_an_order_are_one_order(orders):
     assert_same_records(built, CLEAN)
     assert built[1].left_out["line_item"] == len(orders) - len(ORDERS)
     assert build_in_parts(orders, COUPONS)[1].left_out == built[1].left_out
+
+
+@pytest.mark.parametrize("first", [None, ORDERS.order_id])
+def test_items_without_an_order_id_are_joined_by_their_time(first):
+    apart = ~ORDERS.duplicated(["traveler_id", "end_time"])
+    orders = two_lines(order_id=(first, None), amount=(2, ORDERS.fare - 2), sku="ab")
+    built = build(orders[np.tile(apart, 2)], COUPONS, strict=True)
+    assert_same_records(built, build(ORDERS[apart], COUPONS))
+
+
+def test_a_quantity_beside_an_amount_multiplies_it_only_if_it_is_named():
+    orders = BARE.assign(amount=ORDERS.fare / 2, qty=2, discount=OFF)
+    assert "'qty' may be a quantity" in doubts(orders)
+    assert_same_choices(build(orders, COUPONS, columns={"quantity": "qty"}, strict=True), CLEAN)
 
 
 def test_line_items_says_whether_amounts_add_up():
@@ -323,6 +469,20 @@ def test_line_items_says_whether_amounts_add_up():
 @pytest.mark.parametrize("copies", [COUPONS, COUPONS[:40]])
 def test_repeated_coupon_rows(copies):
     assert f"{len(copies)} of" in doubts(coupons=lines([COUPONS, copies]))
+
+
+def test_repeated_rows_of_templates_unless_the_copies_are_spent():
+    orders = ORDERS.assign(coupon_id=USED)
+    coupons = lines([COUPONS.assign(coupon_id=COUPONS.face_value)] * 2)
+    assert "repeated" in doubts(orders, coupons)
+    again = orders.dropna().assign(order_id=lambda table: -table.order_id)
+    assert doubts(lines([orders, again]), coupons) == ""
+
+
+def test_a_dict_of_series_and_arrays():
+    orders = ORDERS.sample(frac=1, random_state=0)
+    assert_same_choices(build({**orders, "fare": orders.fare.to_numpy()}, COUPONS), CLEAN)
+    assert_same_choices(build({**orders, "fare": ORDERS.fare}, COUPONS), CLEAN)
 
 
 def test_swapped_tables():
@@ -365,7 +525,9 @@ def test_ids_cut_to_15_digits(step, rounded, kind):
         ("coupons", "shop_id"),
         ("coupons", "usage_limit"),
         ("coupons", "maximum_amount"),
+        ("coupons", "qualifying_amount"),
         ("orders", "refund_state"),
+        ("orders", "is_test"),
     ],
 )
 def test_an_unread_column_that_looks_like_a_rule(role, name):

@@ -43,6 +43,28 @@ def test_a_campaign_table_that_is_refused(campaigns, message):
         build(ORDERS, COUPONS.drop(columns="face_value").assign(offer=OFFER), campaigns=campaigns)
 
 
+@pytest.mark.parametrize("own", [None, COUPONS.face_value[::9].astype(str)])
+def test_a_campaign_fills_the_blanks_of_its_coupons(own):
+    coupons = COUPONS.assign(offer=OFFER, face_value=own)
+    assert_same_choices(build(ORDERS, coupons, campaigns=OFFERS, strict=True), CLEAN)
+
+
+def test_a_coupon_ends_with_its_days_or_its_campaign_whichever_is_first():
+    end = pd.Timestamp("2024-04-05 12:00")
+    coupons = COUPONS.drop(columns="expire_time").assign(offer=OFFER)
+    ended = COUPONS.assign(expire_time=COUPONS.expire_time.clip(upper=end))
+    built = build(ORDERS, coupons, campaigns=OFFERS.assign(end_date=end))
+    assert_same_choices(built, build(ORDERS, ended))
+
+
+def test_redemptions_by_order_beside_an_empty_column_a_zero_and_another_letter_case():
+    used_on = COUPONS.coupon_id.map(ORDERS.dropna().set_index("coupon_id").order_id)
+    coupons = COUPONS.assign(traveler_id=COUPONS.traveler_id.map("u{:03}@x.org".format))
+    orders = ORDERS.assign(traveler_id=ORDERS.traveler_id.map("U{:03}@x.org".format), coupon_id="")
+    built = build(orders, coupons.assign(order_id=used_on.fillna(0)), strict=True)
+    assert_same_choices(built, CLEAN)
+
+
 @pytest.mark.parametrize("coupon_ids", [{}, {"coupon_id": "template"}, {"coupon_id": None}])
 def test_the_redemption_on_the_coupons_row(coupon_ids):
     used_on = COUPONS.coupon_id.map(ORDERS.dropna().set_index("coupon_id").order_id)

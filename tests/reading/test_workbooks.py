@@ -2,6 +2,7 @@
 
 import io
 import re
+import struct
 import zipfile
 
 import pytest
@@ -55,6 +56,31 @@ def ods(expiry=None):
     return io.BytesIO(zipped(members))
 
 
+def xlsb(expiry=None):
+    """`expiry` is the number of a record, and what follows the cell's column and style in it."""
+
+    def record(kind, body=b""):
+        return bytes([kind] if kind < 128 else [kind | 128, 1]) + bytes([len(body)]) + body
+
+    def text(value):
+        return struct.pack("<I", len(value)) + value.encode("utf-16-le")
+
+    sheet = record(148, struct.pack("<4I", 0, len(COUPONS), 0, len(AS_TEXT[0]) - 1)) + record(145)
+    for row, cells in enumerate(AS_TEXT):
+        sheet += record(0, struct.pack("<I13x", row))
+        for column, cell in enumerate(cells):
+            kind, body = expiry if expiry and (row, column) == (3, EXPIRY) else (6, text(cell))
+            sheet += record(kind, struct.pack("<I4x", column) + body)
+    book = record(156, bytes(8) + text("r") + text("Coupons")) + record(144) + record(132)
+    members = {
+        "[Content_Types].xml": "<Types/>",
+        "xl/_rels/workbook.bin.rels": '<Relationship Id="r" Target="worksheets/sheet1.bin"/>',
+        "xl/workbook.bin": book,
+        "xl/worksheets/sheet1.bin": sheet + record(146),
+    }
+    return io.BytesIO(zipped(members))
+
+
 ODS_ERROR = (
     '<table:table-cell table:formula="of:=[.#REF!]" office:value-type="string" '
     'office:string-value="" calcext:value-type="error"><text:p>#REF!</text:p></table:table-cell>'
@@ -75,6 +101,8 @@ ODS_ERROR = (
             lambda: xls(lambda row: row.write(EXPIRY, xlwt.Formula("F4+30"))),
             "expire_time is a form",
         ),
+        (lambda: xlsb((3, b"\x17")), "expire_time is the error #REF!"),
+        (lambda: xlsb((11, b"\x2a" + bytes(10))), "expire_time is the error #N/A"),
         (lambda: ods(ODS_ERROR), "expire_time is the error #REF!"),
         (lambda: ods('<table:table-cell table:formula="of:=[.F4]+30"/>'), "expire_time is a form"),
     ],
@@ -88,6 +116,7 @@ def test_a_broken_cell_is_refused(make, message):
     "make",
     [
         xls,
+        xlsb,
         ods,
         lambda: xlsx("note", "#REF!"),
         lambda: xlsx("note", "=F4+30"),

@@ -2,7 +2,9 @@
 
 from collections import Counter
 from collections.abc import Iterable, Iterator
-from dataclasses import dataclass, fields
+from dataclasses import dataclass
+from functools import reduce
+from operator import add
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -90,8 +92,12 @@ class Evidence:
 
     @classmethod
     def merge(cls, parts: Iterable["Evidence"]) -> "Evidence":
-        parts = list(parts)
-        return cls(*(sum((getattr(p, f.name) for p in parts), Counter()) for f in fields(cls)))
+        return cls(
+            *(
+                reduce(add, counts)
+                for counts in zip(*(vars(p).values() for p in parts), strict=True)
+            )
+        )
 
     def unlisted_codes(self, report: Report) -> Counter[str]:
         """The unknown ids that are used often, in logs that otherwise line up."""

@@ -174,8 +174,8 @@ def _exact_sum(values: Floats) -> Fraction:
     """Floats add without rounding if they have one exponent and half of their digits are empty."""
     fraction, exponent = np.frexp(values)
     high = np.rint(fraction * 2**26) / 2**26
-    least, total = int(exponent.min(initial=0)), Fraction()
+    least, total = int(exponent.min(initial=0)), 0
     for half in (high, fraction - high):
-        sums = np.bincount(exponent - least, half)
-        total += sum(Fraction(sums[n]) * 2 ** int(n) for n in np.flatnonzero(sums))
-    return total / (1 << -least)
+        sums = np.bincount(exponent - least, half) * 2**53
+        total += sum(int(sums[n]) << int(n) for n in np.flatnonzero(sums))
+    return Fraction(total, 1 << (53 - least))

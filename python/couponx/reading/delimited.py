@@ -36,7 +36,8 @@ def from_text(content: bytearray, label: str, wanted: Wanted, options: LogOption
     if not head.strip():
         raise InputError(f"{label} is empty; export it again.")
     lines = list(io.StringIO(head, newline=""))
-    headers = [_header(lines, delimiter, wanted) for delimiter in _DELIMITERS]
+    delimiters = [delimiter for delimiter in _DELIMITERS if delimiter in head] or [","]
+    headers = [_header(lines, delimiter, wanted) for delimiter in delimiters]
     _, delimiter, names, rows, used = max(headers, key=lambda header: header[0])
     del content[: len("".join(lines[:used]).encode())]
     body = _Body(content, delimiter, names, Origin.single(label, rows + 1))

@@ -40,8 +40,10 @@ def prepare(
         memory: The budget for the tables, such as "4GB". By default half of the machine's.
         threads: Also the default for later work on these choices.
         **options: How the logs are read: columns, timezone, strict, period, shrink, covariates,
-            campaigns, auto_apply, statuses, line_items, match_case, dayfirst, decimal and
-            encoding. See docs/logs.md.
+            dayfirst, decimal and encoding; campaigns (a table of the terms that coupons share),
+            auto_apply (whether checkout applies every coupon), statuses (those of the orders
+            that count), line_items (whether an order's rows add up) and match_case (keeps apart
+            ids that differ only by letter case). See docs/logs.md.
 
     Returns:
         The choices, for `fit`. Their `report` says what became of every order.

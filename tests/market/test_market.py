@@ -152,6 +152,14 @@ def test_thin_logs_give_wide_finite_answers(travelers, days):
     assert any("the logs have only" in warning for warning in forecast.warnings)
 
 
+def test_logs_that_dwindle_are_warned_of():
+    logs = world("steady", 300, 30)
+    late = logs.orders[:4].assign(end_time=pd.date_range("2024-02-03", periods=4, freq="3D"))
+    orders = pd.concat([logs.orders, late.assign(coupon_id=pd.NA)], ignore_index=True)
+    found = cx.fit_market(orders, logs.coupons, classes=1)
+    assert any("period=(None, '2024-01-30')" in text for text in found.forecast(PACK).warnings)
+
+
 def test_covariates_come_from_coupons_and_travelers():
     logs = world("steady", 300, 30)
     coupons = logs.coupons.assign(pushed=lambda table: table["traveler_id"] % 2)
@@ -232,3 +240,21 @@ def test_the_commands_give_the_results_of_the_library(tmp_path, monkeypatch, cap
     for name in ("saved.csv", "fitted.csv"):
         assert pd.read_csv(name)["extra_trips"].sum() == pytest.approx(plan.extra_trips)
     assert main(f"{design} --steady --classes 2".split()) == 2
+
+
+@pytest.mark.parametrize("dates_only", [False, True])
+def test_a_reward_is_never_the_cause_of_the_trip_that_earned_it(dates_only):
+    logs = World(KINDS["reward"].inert(), 1500, 56)
+    orders, coupons = logs.orders, logs.coupons
+    # Stamped a second after the order, and not at the next midnight.
+    trips = orders.assign(start_time=orders["end_time"].dt.ceil("D"))
+    earned_at = coupons.merge(trips, "left", ["traveler_id", "start_time"])["end_time"]
+    coupons["start_time"] = earned_at + pd.Timedelta(seconds=1)
+    if dates_only:
+        orders["end_time"] = orders["end_time"].dt.floor("D")
+        coupons["start_time"] = coupons["start_time"].dt.floor("D")
+    found = cx.fit_market(orders, coupons, classes=1)
+    low, high = found.forecast(PACK, days=14, wallets=NOTHING).extra_trips_interval
+    assert low < 0 < high
+    assert found.warnings == ()
+    assert found.params["precision"] == pytest.approx(TRUTH["precision"], abs=0.07)

@@ -110,6 +110,21 @@ def test_threads_and_the_order_of_rows_change_nothing(small):
     assert "causal only if" in repr(first)
 
 
+def test_the_reward_of_an_early_trip_counts_from_the_next_day_too():
+    logs = cx.synthesize(MODEL, travelers=300, days=40, coupon_rate=0)
+    dates = logs.orders["end_time"].dt.floor("D")
+    ends = dates + pd.to_timedelta(np.random.default_rng(0).uniform(6, 22, len(dates)), unit="h")
+    orders = logs.orders[["traveler_id", "fare", "coupon_id"]].assign(end_time=ends.dt.floor("s"))
+    rewards = orders[["traveler_id"]].assign(
+        coupon_id=orders.index, face_value=10, expire_time=dates + pd.Timedelta(hours=95)
+    )
+    at_once, at_night = (
+        cx.fit_sensitivity(orders, rewards.assign(start_time=start), MODEL)
+        for start in (orders["end_time"] + pd.Timedelta(seconds=1), dates + pd.Timedelta(hours=23))
+    )
+    assert at_once.sensitivity == at_night.sensitivity
+
+
 def test_a_coupon_that_rewards_a_trip_does_not_explain_it():
     logs = cx.synthesize(MODEL, travelers=500, days=60, coupon_rate=0)
     rewarded = logs.orders[::3]

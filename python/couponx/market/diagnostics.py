@@ -8,6 +8,7 @@ from couponx.choice_model.model import PAPER_ESTIMATES
 from couponx.market.estimate import Estimate
 from couponx.market.selection import FEW_TRAVELERS
 from couponx.market.setting import Setting
+from couponx.support.arrays import Floats
 from couponx.support.printing import counted
 
 # A parameter is not identified if the logs leave it this share of its prior's variance.
@@ -15,6 +16,9 @@ _PRIOR_KEPT = 0.5
 _TARGETING_SCORE = 5.0
 _TRIAL = " Run a randomised trial, and give it as trial=, before you act on a forecast."
 _SHORT_LOGS = 28
+# The last week has dwindled below this share of the usual orders, if a week usually has this many.
+_DWINDLED = 0.2
+_FEW_ORDERS = 30
 
 
 def unidentified(estimate: Estimate) -> tuple[str, ...]:
@@ -50,13 +54,26 @@ def about_size(setting: Setting, travelers: int) -> Iterator[str]:
         )
 
 
-def about_timing(setting: Setting, *, anchored: bool) -> Iterator[str]:
-    if setting.claimed:
+def about_ending(setting: Setting, orders_by_day: Floats) -> Iterator[str]:
+    """A forecast starts from the last days, so an export that dwindles ruins it."""
+    usual = orders_by_day.mean()
+    if 7 * usual >= _FEW_ORDERS and orders_by_day[-7:].mean() < _DWINDLED * usual:
+        last = setting.date(np.flatnonzero(orders_by_day >= _DWINDLED * usual)[-1]).date()
         yield (
-            f"some coupons, such as those worth {setting.claimed[0][0]:g}, come with far more "
+            f"orders all but stop after {last}, though the logs run to "
+            f"{setting.date(setting.days - 1).date()}. The model takes it that people have left, "
+            "and forecasts almost nothing. If the last days are incomplete or mistyped, end the "
+            f"logs with period=(None, '{last}')."
+        )
+
+
+def about_timing(setting: Setting, *, anchored: bool) -> Iterator[str]:
+    if claimed := [kind for kind in setting.claimed if kind not in setting.earned]:
+        yield (
+            f"some coupons, such as those worth {claimed[0][0]:g}, come with far more "
             "orders on their first day than on the next. People probably claim them on the way to "
-            "an order, or earn them by it, so that day's link is not counted as an effect. Their "
-            "timing depends on something that the logs do not show." + ("" if anchored else _TRIAL)
+            "an order, so that day's link is not counted as an effect. Their timing "
+            "depends on something that the logs do not show." + ("" if anchored else _TRIAL)
         )
 
 

@@ -27,6 +27,7 @@ from couponx.market.views import fit_views, view_places
 from couponx.reading.options import LogOptions
 from couponx.reading.sources import Source
 from couponx.support import checks, limits
+from couponx.support.arrays import Floats
 from couponx.support.errors import InputError
 from couponx.support.parts import Parts, Whole
 from couponx.support.progress import progress
@@ -111,7 +112,7 @@ def fit_logs(
             )
             estimate, table, about_trial = anchored.estimate, anchored.table, anchored.warnings
         ledgers = best.parts.map(partial(Ledger.of, estimate, swings_that_matter(estimate, sample)))
-    facts = _facts(best, estimate, anchored=arms is not None)
+    facts = _facts(best, estimate, census.by_day, anchored=arms is not None)
     facts = replace(facts, warnings=(*facts.warnings, *about_trial, *report.warnings))
     return Market(
         MarketState(Outlook(estimate, population, threads), ledgers, facts, report, table)
@@ -133,7 +134,7 @@ def _estimate(best: Candidate, views: Peak | None, sample: Parts[Tabulated]) -> 
     return estimate_with_tilts(structure, point, covariance, sample)
 
 
-def _facts(best: Candidate, estimate: Estimate, *, anchored: bool) -> Facts:
+def _facts(best: Candidate, estimate: Estimate, orders_by_day: Floats, *, anchored: bool) -> Facts:
     peak, setting, travelers = best.peak, best.structure.setting, best.likelihood.records
     converged = peak.distance <= _CONVERGED
     reason = "at an optimum, checked by the gradient"
@@ -142,6 +143,7 @@ def _facts(best: Candidate, estimate: Estimate, *, anchored: bool) -> Facts:
     loose = diagnostics.unidentified(estimate)
     doubts = (
         *([] if converged else [f"the fit did not converge: {reason}. Try fewer classes."]),
+        *diagnostics.about_ending(setting, orders_by_day),
         *diagnostics.about_timing(setting, anchored=anchored),
         *diagnostics.about_targeting(
             best.likelihood.targeting_score(peak.point), anchored=anchored

@@ -13,10 +13,11 @@ from couponx.domain.parameters import covariate_of
 from couponx.domain.spec import PUBLIC_COVARIATE
 from couponx.domain.wallet import GROUP_COLUMNS, Coupon, Wallet, group_rows, scopes_of
 from couponx.logs.covariates import Levels, covariates_of, encoded
+from couponx.logs.openings import follow_an_order
 from couponx.logs.sorted_logs import SortedLogs, repeats, starts
 from couponx.market.holders import covariate_columns
 from couponx.market.setting import MOVING_COVARIATES, Setting
-from couponx.reading.zones import DAY, wall_clock
+from couponx.reading.zones import DAY, instants_of, wall_clock
 from couponx.support import limits
 from couponx.support.arrays import Flags, Floats, Ints
 from couponx.support.errors import InputError
@@ -39,18 +40,22 @@ def logged_lots(
 ) -> tuple[pd.DataFrame, Ints]:
     """The lots, and the lot of each sorted coupon. `by_traveler` has the travelers' covariates."""
     coupons = logs.coupons
-    claimed = np.zeros(len(coupons.start), dtype=np.bool_)
+    claimed, start = np.zeros(len(coupons.start), dtype=np.bool_), coupons.start
     if setting.claimed:
         claimed = kinds_of(logs).isin(setting.claimed)
+    if setting.earned:
+        next_day = instants_of((coupons.start_day + 1) * DAY, logs.logs.zone)
+        start = np.where(kinds_of(logs).isin(setting.earned), next_day, start)
     issued = coupons.start_day - setting.first_day
-    arrives = issued + (_after_opening(coupons.start, logs, setting) | claimed)
+    arrives = issued + (_too_late(coupons.start, coupons.start_day, logs, setting) | claimed)
     viewed = coupons.viewed != NEVER
-    late_view = _after_opening(np.where(viewed, coupons.viewed, 0), logs, setting)
+    late_view = _too_late(np.where(viewed, coupons.viewed, 0), coupons.viewed_day, logs, setting)
     viewed_day = np.where(viewed, coupons.viewed_day - setting.first_day + late_view, FAR_DAY)
     columns = {
         **{n: getattr(coupons, n) for n in ("traveler", "min_spend", "percent", "scope", "uses")},
         **{n: getattr(coupons, n) for n in ("auto_apply", "public", "first_order_only")},
-        **{n: getattr(coupons, n) for n in ("start", "expiry", "viewed")},
+        **{n: getattr(coupons, n) for n in ("expiry", "viewed")},
+        "start": start,
         "value": np.fmin(coupons.face_value, limits.MAX_AMOUNT),
         "issued": issued,
         "arrives": arrives,
@@ -114,8 +119,10 @@ def written_lots(
     return lots, scopes
 
 
-def _after_opening(instants: Ints, logs: SortedLogs, setting: Setting) -> Flags:
-    return np.asarray(wall_clock(instants, logs.logs.zone) % DAY > setting.opening)
+def _too_late(instants: Ints, days: Ints, logs: SortedLogs, setting: Setting) -> Flags:
+    """For each coupon's event: whether it may be the result of a trip on its day."""
+    after_opening = wall_clock(instants, logs.logs.zone) % DAY > setting.opening
+    return np.asarray(after_opening | follow_an_order(logs, instants, days))
 
 
 def _logged_covariates(

@@ -35,6 +35,7 @@ class Setting:
         fares: The mean log fare, and the variances between and within travelers.
         level_range: The lowest and highest base odds of a trip.
         node_odds: Those at which wallets are valued.
+        earned: Those of `claimed` that are the order's reward, and so were not held at it.
         views: The fitted logits of a view by age and for each covariate, if views are logged.
         proposal: The choice coefficients at which large wallets are sampled.
     """
@@ -55,6 +56,7 @@ class Setting:
     level_range: tuple[float, ...]
     node_odds: tuple[float, ...]
     exact_subsets: int
+    earned: tuple[Kind, ...] = ()
     views: tuple[float, ...] = ()
     proposal: tuple[float, ...] = ()
     proposal_spread: float = 1.0
@@ -77,5 +79,5 @@ class Setting:
         blend = np.array([np.interp(levels, nodes, unit) for unit in np.eye(core.NODES)])
         return {"level_odds": self.level_odds, "node_odds": np.exp(nodes), "blend": blend}
 
-    def date(self, day: int) -> pd.Timestamp:
-        return pd.Timestamp(np.datetime64(self.first_day + day, "D"))
+    def date(self, day: int | np.integer) -> pd.Timestamp:
+        return pd.Timestamp(np.datetime64(self.first_day + int(day), "D"))

@@ -9,6 +9,7 @@ from couponx._core import market as core
 from couponx.domain.parameters import level_column
 from couponx.domain.spec import Spec
 from couponx.logs.covariates import covariates_of
+from couponx.logs.openings import EARLY_ORDERS
 from couponx.logs.stages import Shared, Sorted
 from couponx.market.claims import claimed_kinds, count_same_day_orders
 from couponx.market.setting import Setting
@@ -20,8 +21,6 @@ from couponx.support.frozen import FrozenMap
 from couponx.support.parts import Parts
 
 _MINUTE = 60_000_000
-# A day's wallet is the one held when this share of orders is earlier in the day.
-_EARLY_ORDERS = 0.01
 _LOG_ODDS = np.linspace(-10, 2, 241)
 _NODE_QUANTILES = (0.04, 0.32, 0.68, 0.96)
 _LEAST_NODE_GAP = 0.45
@@ -64,7 +63,8 @@ def survey(
         raise InputError("the coupon table has no usable row; give the coupons that were issued.")
     money = _rounded(np.exp(discounts / packs if packs else shared.pool.mean - 1))
     counts = parts.gather(partial(count_same_day_orders, shared.span.first_day, census.by_day))
-    early = np.searchsorted(census.by_minute.cumsum(), _EARLY_ORDERS * census.by_minute.sum())
+    claimed, earned = claimed_kinds(counts)
+    early = np.searchsorted(census.by_minute.cumsum(), EARLY_ORDERS * census.by_minute.sum())
     level_range, node_odds = _grid(census.by_odds, days)
     return Setting(
         spec=spec,
@@ -78,7 +78,8 @@ def survey(
         repeats=shared.pool.orders > shared.pool.trip_days,
         views_logged=bool(views),
         has_messages=bool(messages),
-        claimed=claimed_kinds(counts),
+        claimed=claimed,
+        earned=earned,
         fares=_fare_variances(shared, census.fares),
         level_range=level_range,
         node_odds=node_odds,

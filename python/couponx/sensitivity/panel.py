@@ -7,6 +7,7 @@ from typing import TypeVar
 
 import numpy as np
 
+from couponx.logs.openings import EARLY_ORDERS, follow_an_order
 from couponx.logs.screening import Screened
 from couponx.logs.sorted_logs import SortedCoupons, SortedLogs, SortedOrders, repeats
 from couponx.reading.zones import DAY, instants_of, wall_clock
@@ -17,9 +18,6 @@ from couponx.support.errors import InputError
 Rows = TypeVar("Rows", SortedOrders, SortedCoupons)
 
 _DAYS_PER_PART = 250_000
-# A day's wallet is the one held when this share of orders is earlier in the day. A coupon that
-# comes later may be the reward for that day's trip, so it counts from the next day.
-_EARLY_ORDERS = 0.01
 
 
 @dataclass(frozen=True)
@@ -57,8 +55,9 @@ class Panel:
                 f"past the limit of {limits.MAX_DAYS:,} days; choose the dates with period=."
             )
         clock = wall_clock(orders.instant[is_trip], logs.logs.zone) % DAY
-        early = max(int(np.quantile(clock, _EARLY_ORDERS, method="lower")), 1)
+        early = max(int(np.quantile(clock, EARLY_ORDERS, method="lower")), 1)
         openings = instants_of(np.arange(first, last + 1) * DAY + early, logs.logs.zone)
+        logs = _rewards_after_openings(logs, first, openings)
         return cls(logs, screened.first_claim, screened.claims, is_trip, first, openings)
 
     @property
@@ -122,6 +121,17 @@ class Panel:
             is_trip=self.is_trip[rows],
             offset=first,
         )
+
+
+def _rewards_after_openings(logs: SortedLogs, first_day: int, openings: Ints) -> SortedLogs:
+    coupons = logs.coupons
+    day = coupons.start_day - first_day
+    moved = (
+        follow_an_order(logs, coupons.start, coupons.start_day) & (day >= 0) & (day < len(openings))
+    )
+    start = coupons.start.copy()
+    start[moved] = np.maximum(start[moved], openings[day[moved]] + 1)
+    return replace(logs, coupons=replace(coupons, start=start))
 
 
 def _of_travelers(table: Rows, first: int, end: int) -> tuple[Rows, slice]:

@@ -14,11 +14,13 @@ py::dict slots_of(Index covariates, Index days) {
                   "linger"_a = slots.linger, "overlap"_a = slots.overlap,
                   "unviewed"_a = slots.unviewed, "viewing"_a = slots.viewing,
                   "habit"_a = slots.habit, "habit_decay"_a = slots.habit_decay,
-                  "repeat_scale"_a = slots.repeat_scale, "repeat_floor"_a = slots.repeat_floor,
+                  "habit_carry"_a = slots.habit_carry, "repeat_scale"_a = slots.repeat_scale,
+                  "repeat_floor"_a = slots.repeat_floor, "repeat_bend"_a = slots.repeat_bend,
                   "activity"_a = slots.activity, "transition"_a = slots.transition,
-                  "start"_a = slots.start, "unseen"_a = slots.unseen, "joining"_a = slots.joining,
-                  "fresh"_a = slots.fresh, "view_age"_a = slots.view_age,
-                  "view_covariate"_a = slots.view_covariate, "calendar"_a = slots.calendar);
+                  "start"_a = slots.start, "pace"_a = slots.pace, "usual_pace"_a = slots.usual_pace,
+                  "unseen"_a = slots.unseen, "joining"_a = slots.joining, "fresh"_a = slots.fresh,
+                  "view_age"_a = slots.view_age, "view_covariate"_a = slots.view_covariate,
+                  "lapse"_a = slots.lapse, "calendar"_a = slots.calendar);
 }
 
 market::HistoryLog to_history_log(Columns& columns, const OwnedHolders& holders) {
@@ -29,6 +31,7 @@ market::HistoryLog to_history_log(Columns& columns, const OwnedHolders& holders)
   const auto first_spend = columns.starts("first_spend", orders);
   market::HistoryLog log{holders.holders,
                          columns.get<Index>("until", travelers),
+                         columns.get<double>("pace", travelers),
                          columns.get<Index>("start", lots),
                          columns.get<Index>("expiry", lots),
                          columns.get<Index>("viewed", lots),
@@ -81,7 +84,7 @@ class OwnedHistories {
   [[nodiscard]] py::tuple endings() const {
     const market::Endings& at = histories_->endings();
     return py::make_tuple(to_array(at.left), to_array(at.seen_on), to_array(at.redemptions),
-                          to_array(at.days_since_trip));
+                          to_array(at.days_since_trip), to_array(at.recent_trips));
   }
 
   [[nodiscard]] py::tuple scores(const Array<double>& at, Index first, Index end,
@@ -147,6 +150,7 @@ py::tuple project(const py::handle setting, const py::handle holders, const py::
       columns.get<Index>("first_day", travelers),
       columns.get<Index>("redemptions", travelers),
       columns.get<Index>("days_since_trip", travelers),
+      columns.get<Index>("recent_trips", travelers),
       columns.get<double>("chances", travelers * at.shape(0) * market::kCells)};
   Index end = days;
   for (const Index first : outset.first_day) {
@@ -169,6 +173,7 @@ py::tuple project(const py::handle setting, const py::handle holders, const py::
 
 void bind_market(py::module_ module) {
   module.attr("LEVELS") = market::kLevels;
+  module.attr("LAPSE_DAYS") = market::kLapseDays;
   module.attr("NODES") = market::kNodes;
   module.attr("ACTIVE") = market::kActive;
   module.attr("BLOCK") = market::Histories::kBlock;

@@ -21,6 +21,18 @@ struct Mass {
   }
 };
 
+// From one day's active states to the next day's.
+inline void move_on(const Model& model, std::array<double, kCells>& cells) {
+  std::array<double, kCells> next{};
+  for (Index a = 0; a < kActive; ++a) {
+    for (Index b = 0; b < kActive; ++b) {
+      const double moves = model.at[model.slots.transition + a * kStates + b];
+      for (Index l = 0; l < kLevels; ++l) next[b * kLevels + l] += moves * cells[a * kLevels + l];
+    }
+  }
+  cells = next;
+}
+
 struct Branch {
   std::vector<Holding> holdings;
   Index redemptions = 0;

@@ -9,6 +9,7 @@
 namespace couponx::market {
 
 inline constexpr Index kNoChoice = -3;
+inline constexpr Index kRecentDays = 62;
 
 // Travelers with their lots, which are in order of issue.
 struct Holders {
@@ -21,6 +22,7 @@ struct Holders {
 struct HistoryLog {
   Holders holders;
   std::span<const Index> until;  // by traveler: the day before which their history ends
+  std::span<const double> pace;  // likewise
   // By lot.
   std::span<const Index> start;
   std::span<const Index> expiry;
@@ -69,6 +71,8 @@ class DayByDay {
   [[nodiscard]] std::span<const Holding> holdings() const { return all_; }
   [[nodiscard]] Index redemptions() const { return redemptions_; }
   [[nodiscard]] Index days_since_trip() const { return last_trip_ < 0 ? 0 : day_ - last_trip_; }
+  // A bit for each of the last kRecentDays, from yesterday up.
+  [[nodiscard]] Index recent_trips() const { return recent_trips_; }
 
  private:
   void begin(Index traveler) {
@@ -80,7 +84,7 @@ class DayByDay {
       all_.push_back({&lot, static_cast<double>(lot.group.count) * lot.group.uses, kNeverSeen});
     }
     valid_.clear();
-    admitted_ = redemptions_ = day_ = 0;
+    admitted_ = redemptions_ = recent_trips_ = day_ = 0;
     last_trip_ = -1;
     order_ = log_.first_order[traveler];
     end_order_ = log_.first_order[traveler + 1];
@@ -142,6 +146,7 @@ class DayByDay {
     }
     emit(entered_ ? Step::kIdle : Step::kWait, turn);
     if (turn > 0) last_trip_ = day_;
+    recent_trips_ = (2 * recent_trips_ + Index{turn > 0}) % (Index{1} << kRecentDays);
   }
 
   [[nodiscard]] bool is_valid_at_order(Index i) const {
@@ -193,6 +198,7 @@ class DayByDay {
   Index end_order_ = 0;
   Index day_ = 0;
   Index last_trip_ = -1;
+  Index recent_trips_ = 0;
   Index redemptions_ = 0;
   bool entered_ = false;
   bool known_ = false;  // whether they had an event before today

@@ -135,6 +135,7 @@ Histories::Histories(HistoryLog log, Setting setting, std::vector<Index> members
   const Holders& holders = log_.holders;
   endings_ = {std::vector<double>(holders.lots.size()), std::vector<Index>(holders.lots.size()),
               std::vector<Index>(holders.travelers.size()),
+              std::vector<Index>(holders.travelers.size()),
               std::vector<Index>(holders.travelers.size())};
   workers.run_ranges(size(), kBlock, [&](Index first, Index end) {
     Block& block = blocks_[first / kBlock];
@@ -150,6 +151,7 @@ Histories::Histories(HistoryLog log, Setting setting, std::vector<Index> members
       }
       endings_.redemptions[traveler] = days.redemptions();
       endings_.days_since_trip[traveler] = days.days_since_trip();
+      endings_.recent_trips[traveler] = days.recent_trips();
     }
     release_spare_memory(block);
   });
@@ -182,7 +184,8 @@ void Histories::evaluate(const Model& model, Index first, Index end, const Evalu
       }
       const Posterior posterior = active_kernels().forward(
           {&model, &own.lifts, &own.choices, model.nudges() ? &own.messages : nullptr, steps,
-           row_of(out.gradient, row, model.slots.size), own.causes, &own.scratch});
+           row_of(out.gradient, row, model.slots.size), own.causes, &own.scratch,
+           log_.pace[members_[first + row]]});
       out.loglik[row] = posterior.loglik;
       for (Index a = 0; a < kStates && !out.states.empty(); ++a) {
         std::ranges::copy(posterior.state[a], &out.states[(row * kStates + a) * kLevels]);

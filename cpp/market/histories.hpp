@@ -23,6 +23,7 @@ struct Endings {
   std::vector<Index> seen_on;
   std::vector<Index> redemptions;  // by traveler
   std::vector<Index> days_since_trip;
+  std::vector<Index> recent_trips;
 };
 
 class Histories {

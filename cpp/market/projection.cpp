@@ -1,6 +1,7 @@
 #include "market/projection.hpp"
 
 #include "market/branches.hpp"
+#include "market/lapse.hpp"
 #include "market/messages.hpp"
 #include "market/responses.hpp"
 
@@ -23,7 +24,9 @@ class Projector {
         out_(out),
         by_day_(by_day),
         responses_(setting, models, workers),
-        orders_(models.size()) {}
+        lapses_(models.size()),
+        orders_(models.size()),
+        traces_(models.size()) {}
 
   void run(Index traveler) {
     begin(traveler);
@@ -31,6 +34,7 @@ class Projector {
       day_ = outset_.first_day[traveler] + today;
       today_ = &by_day_[today * kTallies];
       for (Index i = 0; i < std::ssize(changed_) && setting_.views_logged(); ++i) offer_view(i);
+      for (std::size_t m = 0; m < models_.size(); ++m) lapses_[m].begin_day(models_[m], day_);
       live_day();
     }
   }
@@ -51,11 +55,15 @@ class Projector {
     const Index since = outset_.days_since_trip[traveler];
     for (std::size_t m = 0; m < models_.size(); ++m) {
       const Model& model = models_[m];
-      const double trace = since > 0 ? std::pow(model.at[model.slots.habit_decay], since - 1) : 0;
+      double trace = 0;
+      for (Index bit = kRecentDays - 1; bit >= 0 && model.at[model.slots.habit] != 0; --bit) {
+        trace = model.next_trace(trace, (outset_.recent_trips[traveler] >> bit & 1) != 0);
+      }
       for (Index i = 0; i < kCells; ++i) {
         masses[m].chance[i] = outset_.chances[(traveler * models_.size() + m) * kCells + i];
         masses[m].trace[i] = masses[m].chance[i] * trace;
       }
+      lapses_[m].start(model, masses[m].chance, since);
     }
   }
 
@@ -121,17 +129,6 @@ class Projector {
     for (std::size_t m = 0; m < models_.size(); ++m) masses[m].add(branch.masses[m]);
   }
 
-  static void move_on(const Model& model, std::array<double, kCells>& cells) {
-    std::array<double, kCells> next{};
-    for (Index a = 0; a < kActive; ++a) {
-      for (Index b = 0; b < kActive; ++b) {
-        const double moves = model.at[model.slots.transition + a * kStates + b];
-        for (Index l = 0; l < kLevels; ++l) next[b * kLevels + l] += moves * cells[a * kLevels + l];
-      }
-    }
-    cells = next;
-  }
-
   // Those of the branch who order go to `ordered_`, and the others rest.
   void take_turn(Branch& branch, Index turn) {
     held_.clear();
@@ -155,7 +152,14 @@ class Projector {
     }
     follow_order(branch);
     const auto masses = ordered_.masses_of(changed_, branch.redemptions, models_.size());
-    for (std::size_t m = 0; m < models_.size(); ++m) masses[m].add({unspent_[m], unspent_[m]});
+    for (std::size_t m = 0; m < models_.size(); ++m) {
+      for (Index i = 0; i < kCells; ++i) add_orders(m, i, unspent_[m][i], masses[m]);
+    }
+  }
+
+  void add_orders(std::size_t m, Index cell, double chance, Mass& mass) const {
+    mass.chance[cell] += chance;
+    mass.trace[cell] += chance * traces_[m][cell];
   }
 
   void decide(std::size_t m, Index turn, const ByLevel* lift, Mass& mass) {
@@ -167,15 +171,16 @@ class Projector {
     }
     ByLevel odds = setting_.grid.level_odds;
     for (Index l = 0; l < kLevels; ++l) odds[l] *= factor * (lift == nullptr ? 1 : (*lift)[l]);
-    const double habit = turn == 0 ? 1 : 0;
     const double decay = turn == 0 ? model.at[model.slots.habit_decay] : 1;
     std::array<double, kCells>& orders = orders_[m];
     for (Index a = 0; a < kActive; ++a) {
       for (Index l = 0, i = a * kLevels; l < kLevels; ++l, ++i) {
-        const double trace = habit * mass.trace[i] / (mass.chance[i] + kTiny);
-        const double its = model.odds_at_turn(
-            odds[l] * model.at[model.slots.activity + a] * model.habit(trace), turn);
+        const double trace = mass.trace[i] / (mass.chance[i] + kTiny);
+        const double past = turn == 0 ? model.habit(trace) * lapses_[m].factor(i) : 1;
+        const double its =
+            model.odds_at_turn(odds[l] * model.at[model.slots.activity + a] * past, turn);
         const double idle = 1 / (1 + its);
+        traces_[m][i] = turn == 0 ? model.next_trace(trace, true) : trace;
         orders[i] = mass.chance[i] * its * idle;
         mass.chance[i] *= idle;
         mass.trace[i] *= idle * decay;
@@ -213,8 +218,7 @@ class Projector {
           const double chance = orders_[m][i] * its.chance[l];
           orders[l] += orders_[m][i];
           unspent_[m][i] -= chance;
-          masses[m].chance[i] += chance;
-          masses[m].trace[i] += chance;
+          add_orders(m, i, chance, masses[m]);
         }
       }
       const auto over = [&](const ByLevel& amounts) {
@@ -249,7 +253,9 @@ class Projector {
   std::vector<Holding> held_;
   std::vector<Index> place_;  // of each of `held_` in its branch
   std::vector<float> messages_;
-  std::vector<std::array<double, kCells>> orders_;  // by model
+  std::vector<Lapse> lapses_;  // by model, like the next three
+  std::vector<std::array<double, kCells>> orders_;
+  std::vector<std::array<double, kCells>> traces_;  // after those orders
   std::vector<std::array<double, kCells>> unspent_;
 };
 

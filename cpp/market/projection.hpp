@@ -19,6 +19,7 @@ struct Outset {
   std::span<const Index> first_day;
   std::span<const Index> redemptions;
   std::span<const Index> days_since_trip;
+  std::span<const Index> recent_trips;
   std::span<const double> chances;  // then by model, active state and level
 };
 

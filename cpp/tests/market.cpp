@@ -16,6 +16,7 @@ class PlainMarket {
     for (Index slot = slots.activity; slot < slots.size; ++slot) at[slot] = drawn();
     at[slots.habit] = 0.4;
     at[slots.habit_decay] = 0.7;
+    at[slots.habit_carry] = 0.5;
     for (Index from = 0; from < market::kActive; ++from) {
       const auto row =
           std::span(at).subspan(slots.transition + from * market::kStates, market::kStates);
@@ -38,7 +39,7 @@ class PlainMarket {
     }
     const market::Model model{{}, slots, &grid_, at};
     std::vector<double> scratch;
-    const market::Pass pass{&model, nullptr, nullptr, nullptr, steps, gradient, {}, &scratch};
+    const market::Pass pass{&model, nullptr, nullptr, nullptr, steps, gradient, {}, &scratch, 0.1};
     return market::active_kernels().forward(pass).loglik;
   }
 

@@ -7,6 +7,8 @@ import pandas as pd
 import pytest
 
 from couponx import DataWarning, InputError
+from couponx.logs.profiles import Span
+from couponx.logs.stray_dates import usual_span
 from tests.logs.samples import (
     assert_same_choices,
     assert_same_records,
@@ -571,3 +573,15 @@ def test_coupons_that_are_used_only_on_first_orders():
         orders, lines([COUPONS, welcome])
     )
     assert doubts(orders, lines([COUPONS, welcome.assign(first_order_only=True)])) == ""
+
+
+def test_a_table_of_spent_coupons_alone_is_warned_of():
+    spent = COUPONS[COUPONS.coupon_id.isin(ORDERS.coupon_id)]
+    with pytest.warns(DataWarning, match="only the coupons that were spent"):
+        build(ORDERS, spent)[1].warn()
+
+
+def test_one_order_weeks_after_a_busy_log_is_a_stray():
+    days = dict.fromkeys(range(100), 80)
+    assert usual_span(days | {126: 1}) == Span(0, 99)
+    assert usual_span(days | {126: 80}) == Span(0, 126)

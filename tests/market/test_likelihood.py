@@ -52,7 +52,14 @@ def assert_gradient_matches_differences(found):
 @pytest.mark.parametrize("spec", SPECS, ids=repr)
 def test_gradient_of_every_spec(spec):
     logs = world("commuters", 40, 30)
-    parts = {"classes": 2, "nudge": True, "habit": True, "dates": (3, 11)}
+    parts = {
+        "classes": 2,
+        "nudge": True,
+        "habit": True,
+        "lapse": True,
+        "usual_pace": 1.0,
+        "dates": (3, 11),
+    }
     assert_gradient_matches_differences(likelihood(logs.orders, logs.coupons, spec, **parts))
 
 
@@ -90,18 +97,21 @@ def one_coupon(traveler=99):
 
 
 def test_the_forward_algorithm_is_the_sum_over_paths(instruction_set):
-    histories = [(1, 0, 0, 4, 0), (0, 0, 2, 1, 0), (0, 0, 0, 0, 1)]
-    found = likelihood(table_of(histories), one_coupon(), habit=True)
+    histories = [(1, 1, 0, 4, 0), (0, 0, 2, 1, 0), (0, 0, 0, 0, 1)]
+    found = likelihood(table_of(histories), one_coupon(), habit=True, lapse=True, usual_pace=1.0)
     structure, part = found.structure, found.parts.value
     numbers = core_models(structure, random_point(structure)[None], 5)[0, 0]
     slots = core.slots(0, 5)
+    numbers[slots["lapse"] : slots["calendar"]] = np.linspace(0.5, 9, 2 * core.LAPSE_DAYS)
     ends = [*list(slots.values())[1:], len(numbers)]
     named = {
         name: numbers[first:end] for (name, first), end in zip(slots.items(), ends, strict=True)
     }
     loglik = part.histories.states(numbers, 0, 4, 1)[0][np.argsort(part.members)]
     odds = structure.setting.level_odds
-    expected = [path_sum(named, odds, days, np.flatnonzero(days)[0]) for days in histories]
+    expected = [
+        path_sum(named, odds, days, np.flatnonzero(days)[0], np.log(2)) for days in histories
+    ]
     np.testing.assert_allclose(loglik[:3], expected, rtol=1e-12)
 
 
@@ -144,3 +154,27 @@ def test_a_steady_market_forecasts_what_the_exact_chain_gives(spec, wallet):
     # Fares are summed over strata here, and by Gauss-Legendre panels there.
     assert forecast.extra_trips == pytest.approx(exact.extra_trips, rel=0.005)
     assert forecast.cost == pytest.approx(exact.discount, rel=0.005)
+
+
+def test_a_forecast_follows_habit_and_lapse_as_drawn_days_do():
+    found = likelihood(table_of([(1, 1, 0, 1)]), one_coupon(0), habit=True, lapse=True)
+    odds = 0.05
+    setting = replace(found.structure.setting, level_range=(odds, odds))
+    structure = replace(found.structure, setting=setting)
+    for blocks in ({"habit": 0.5, "habit_carry": 2}, {"lapse": [-1, -1, 0, 0, 0, 0]}):
+        point = structure.pack({"activity": 0, "leaving": -50} | blocks)
+        model = core_models(structure, point[None], 14)[0, 0]
+        at = {name: model[slot] for name, slot in core.slots(0, 14).items()}
+        rng, trace, since, trips = np.random.default_rng(0), 0.0, 0, 0.0
+        for day, logged in enumerate([1, 1, 0, 1] + [None] * 10):
+            lapse = np.interp(since, [5, 10, 15], [0, *blocks.get("lapse", [0, 0])[:2]])
+            its = odds * (1 + at["habit"] * trace) * np.exp(lapse)
+            went = rng.random(100_000) < its / (1 + its) if logged is None else logged
+            trips += np.mean(its / (1 + its)) * (day > 3)
+            trace = np.where(went, 1 + at["habit_carry"] * trace, at["habit_decay"] * trace)
+            # Only the lapse since the last logged trip is followed.
+            since = np.where(went, -99 if logged is None else 1, since + 1)
+        population = Population.after(found.structure, point, found.parts.value)
+        ahead = population.holding(Handout([cx.Wallet()]), structure)
+        expected = ahead.project(structure, point[None], 10, 1).by_traveler[0, 0, 0]
+        assert expected == pytest.approx(trips, rel=0.01)

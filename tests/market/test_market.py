@@ -1,5 +1,6 @@
 import json
 import pickle
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -258,3 +259,26 @@ def test_a_reward_is_never_the_cause_of_the_trip_that_earned_it(dates_only):
     assert low < 0 < high
     assert found.warnings == ()
     assert found.params["precision"] == pytest.approx(TRUTH["precision"], abs=0.07)
+
+
+def test_demand_that_the_chain_misses_is_not_credited_to_coupons():
+    logs = World(replace(KINDS["hawkes"].inert(), excitation=0.9), 1200, 70)
+    found = cx.fit_market(logs.orders, logs.coupons, classes=1)
+    low, high = found.forecast(PACK, days=14, wallets=NOTHING).extra_trips_interval
+    assert low < 0 < high
+    assert "nudge" not in found.params
+    assert found.params["habit_carry"] > 0.4
+
+
+def test_the_same_coupon_for_all_each_week_shows_no_reminder():
+    logs = World(Kind("friday", certain=True), 400, 28)
+    found = cx.fit_market(logs.orders, logs.coupons, classes=1)
+    assert any("all but fix when coupons come" in warning for warning in found.warnings)
+
+
+def test_coupons_for_frequent_travelers_are_not_credited_with_their_trips():
+    logs = World(KINDS["targeted"].inert(), 2000, 70)
+    found = cx.fit_market(logs.orders, logs.coupons, classes=1)
+    low, high = found.forecast(PACK, days=14, wallets=NOTHING).extra_trips_interval
+    assert low < 0 < high
+    assert any("frequent travelers get more coupons" in warning for warning in found.warnings)

@@ -5,20 +5,26 @@ import itertools
 import numpy as np
 
 
-def path_sum(model, odds, orders, first_event):
+def path_sum(model, odds, orders, first_event, pace):
     """log P(orders from the first event on | that event), for a traveler who never holds a coupon.
 
     `model` has the core's numbers by name. `orders` is the number on each day, and the first event
     is an order on the day `first_event`.
     """
     start, moves = model["start"].reshape(4, -1), model["transition"].reshape(3, 4)
+    start = start * np.exp(
+        model["pace"][0] * (pace - model["usual_pace"][0]) * np.arange(len(odds))
+    )
     moves = np.vstack([moves, [0, 0, 0, 1]])
 
     def first_odds(day, state):
         earlier = [d for d in range(day) if orders[d]]
-        trace = model["habit_decay"][0] ** (day - earlier[-1] - 1) if earlier else 0
+        kept = [model["habit_carry" if orders[d] else "habit_decay"][0] for d in range(day)]
+        trace = sum(np.prod(kept[d + 1 :]) for d in earlier)
+        after_a_trip, before_any = model["lapse"].reshape(2, -1)
+        lapse = after_a_trip[day - earlier[-1]] if earlier else before_any[day]
         plain = odds * model["calendar"][day] * np.append(model["activity"], 0)[state]
-        return plain, plain * (1 + model["habit"][0] * trace)
+        return plain, plain * lapse * (1 + model["habit"][0] * trace)
 
     def chance(day, state, whole_day):
         plain, first = first_odds(day, state)
@@ -26,10 +32,10 @@ def path_sum(model, odds, orders, first_event):
             return (first if orders[day] else 1) / (1 + first)
         found = first / (1 + first)
         for turn in range(1, orders[day] + 1):
-            again = (
-                plain * model["repeat_scale"][min(turn, 2) - 1]
-                + model["repeat_floor"][min(turn, 2) - 1]
+            scale, bend, floor = (
+                model[f"repeat_{name}"][min(turn, 2) - 1] for name in ("scale", "bend", "floor")
             )
+            again = floor + scale * plain / (1 + bend * plain)
             found = found * (again if turn < orders[day] else 1) / (1 + again)
         return found
 

@@ -18,12 +18,17 @@ FARE_MEANS = np.array([2.75, 3.15, 3.55])
 FARE_SD = 0.6
 FIRST_DATE = np.datetime64("2024-01-01T00:00:00")  # a Monday
 DAY = 86_400
+PHASES = 4  # of a timed spell, whose length is then about gamma distributed
 TRUTH = {"aware_intercept": -0.3, "aware_seen": 2.6, "precision": 0.33, "future_weight": 0.75}
 
 
 @dataclass(frozen=True)
 class Kind:
-    """`issuing` is random, friday, winback, reward, claims or targeted."""
+    """`issuing` is random, friday, winback, reward, claims or targeted, or several joined by "and".
+
+    With `certain`, everyone who qualifies gets a coupon. `timed` spells have a
+    typical length, and an excitation that `builds` adds up over trips.
+    """
 
     issuing: str = "random"
     sensitivity: float = 0.05
@@ -37,6 +42,9 @@ class Kind:
     excitation: float = 0.0
     nudge: float = 0.0
     occasions: int = 1
+    certain: bool = False
+    timed: bool = False
+    builds: bool = False
 
     def inert(self):
         """The same market, with coupons that draw no trips."""
@@ -54,6 +62,9 @@ KINDS = {
     "holiday": Kind(holiday=0.9),
     "trend": Kind(trend=0.8),
     "self-exciting": Kind("reward", excitation=0.8),
+    "hawkes": Kind("reward", excitation=0.5, builds=True, certain=True),
+    "timed spells": Kind("winback", spells=True, timed=True, certain=True),
+    "targeted": Kind("targeted"),
     "message": Kind(nudge=0.3),
     "commuters": Kind(occasions=3),
     "mixed": Kind("winback", weekend=0.4, spells=True, churn=True, classes=True),
@@ -99,6 +110,9 @@ class World:
         self.joins = late * rng.integers(max(days, 1), size=travelers)
         self.leaves = self.joins + (rng.weibull(0.8, travelers) * 130 if kind.churn else np.inf)
         self.quiet = kind.spells & (rng.random(travelers) < 0.4)
+        self.phase = (
+            rng.integers(PHASES, size=travelers) if kind.timed else np.zeros(travelers, int)
+        )
         self.wander = rng.normal(0, kind.drift, travelers)
         self.excited = np.zeros(travelers)
         self.last_trip = self.joins.copy()
@@ -178,14 +192,16 @@ class World:
 
     def _issue_as_usual(self, logged=True):
         draw, idle = self.rng.random(self.size), self.day - self.last_trip
-        who = {
+        draw *= not self.kind.certain
+        rules = {
             "random": draw < 0.025,
             "friday": (self.day % 7 == 4) & (draw < 0.18),
             "winback": (idle >= 14) & (self.life == 0).all(axis=1) & (draw < 0.15),
             "reward": (idle == 1) & (self.last_trip > self.joins) & (draw < 0.35),
-            "claims": draw < 0.0,
+            "claims": np.zeros(self.size, dtype=bool),  # they come with trips
             "targeted": draw < 0.025 * np.exp(self.level + 2.8),
-        }[self.kind.issuing]
+        }
+        who = np.any([rules[name] for name in self.kind.issuing.split(" and ")], axis=0)
         if self.kind.holiday and self.day == 80:
             who = draw < 0.7
         face, count = self.rng.integers(3, size=self.size), self.rng.integers(1, 3, self.size)
@@ -221,10 +237,13 @@ class World:
         for occasion in range(kind.occasions):
             went |= self._have_an_occasion(rng, demand, occasion, tally, logged)
         self.last_trip[went] = self.day
-        self.excited = 0.75 * self.excited * ~went + went
+        self.excited = 0.75 * self.excited * (~went | kind.builds) + went
         self.life = np.maximum(self.life - 1, 0)
         if kind.spells:
-            self.quiet ^= rng.random(self.size) < np.where(self.quiet, 1 / 20, 1 / 30)
+            phases = PHASES if kind.timed else 1
+            moves = rng.random(self.size) < phases / np.where(self.quiet, 20, 30)
+            self.phase = (self.phase + moves) % phases
+            self.quiet ^= moves & (self.phase == 0)
         if kind.drift:
             self.wander = 0.96 * self.wander + rng.normal(0, kind.drift * 0.28, self.size)
         self.day += 1

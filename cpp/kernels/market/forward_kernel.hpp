@@ -3,6 +3,8 @@
 #pragma once
 
 #include <algorithm>
+#include <cstring>
+#include <numeric>
 
 #include "kernels/market/row.hpp"
 
@@ -38,25 +40,43 @@ class ForwardKernel {
     double gone;
   };
 
+  // With its derivatives.
+  struct Trace {
+    double value = 0;
+    double by_decay = 0;
+    double by_carry = 0;
+  };
+
   // For each step: the chances after its evidence, each state's chance of no order, the factor by
   // which they were then rescaled, and the trace of habit.
   static constexpr Index kGoneCell = kActive * kLevels;
   static constexpr Index kIdleCell = kGoneCell + kNodes;
   static constexpr Index kScaleCell = kIdleCell + kActive * kLevels;
   static constexpr Index kTraceCell = kScaleCell + 1;
-  static constexpr Index kCells = kScaleCell + kNodes;
+  static constexpr Index kCells = kTraceCell + sizeof(Trace) / sizeof(double);
   static constexpr Index kStepsPerRescaling = 16;
+  static constexpr ByLevel kFromMiddle = [] {
+    ByLevel steps{};
+    std::iota(steps.begin(), steps.end(), (1 - kLevels) / 2.0);
+    return steps;
+  }();
 
   explicit ForwardKernel(const Pass& pass)
       : pass_(pass), model_(*pass.model), slots_(model_.slots), at_(model_.at.data()) {
     if (pass.scratch->size() < kCells * pass.steps.size()) {
       pass.scratch->resize(kCells * pass.steps.size());
     }
+    ByLevel tilt{};
+    const double step = std::exp(at_[slots_.pace] * unusual_pace());
+    tilt[0] = std::pow(step, kFromMiddle[0]);
+    for (Index l = 1; l < kLevels; ++l) tilt[l] = tilt[l - 1] * step;
+    tilt_ = Levels::load(tilt.data());
   }
 
+  [[nodiscard]] double unusual_pace() const { return pass_.pace - at_[slots_.usual_pace]; }
   [[nodiscard]] double* cells(Index step) const { return pass_.scratch->data() + step * kCells; }
   [[nodiscard]] Levels start(Index state) const {
-    return Levels::load(at_ + slots_.start + state * kLevels);
+    return Levels::load(at_ + slots_.start + state * kLevels) * tilt_;
   }
   [[nodiscard]] double moves(Index from, Index to) const {
     return at_[slots_.transition + from * kStates + to];
@@ -85,6 +105,7 @@ class ForwardKernel {
   // The odds of a first order at an activity of 1.
   [[nodiscard]] XSIMD_INLINE Levels odds(const Step& step, double trace) const {
     double factor = at_[slots_.calendar + step.day] * model_.habit(trace);
+    if (step.turn == 0) factor *= at_[slots_.lapse_on(step.day, step.days_since_trip)];
     if (has_messages(step)) factor *= pass_.messages->values[step.messages];
     const Levels plain = Levels::load(model_.grid->level_odds.data()) * factor;
     if (step.entry == kNone) return plain;
@@ -94,7 +115,7 @@ class ForwardKernel {
   Posterior forward() {
     Chances chances{{start(0), start(1), start(2)}, folded(start(kActive))};
     double loglik = 0;
-    double trace = 0;
+    Trace trace;
     for (Index i = 0; i < std::ssize(pass_.steps); ++i) {
       const Step& step = pass_.steps[i];
       double* kept = cells(i);
@@ -103,8 +124,9 @@ class ForwardKernel {
       } else if (step.kind == Step::kChoice) {
         weigh_by_choice(step, chances.active);
       } else if (step.observes()) {
-        if (step.turn == 0) trace = step.days_since_trip == 1 ? 1 : trace * at_[slots_.habit_decay];
-        kept[kTraceCell] = step.turn == 0 ? trace : 0;
+        if (step.turn == 0) trace = next_trace(trace, step.days_since_trip == 1);
+        const Trace felt = step.turn == 0 ? trace : Trace{};
+        std::memcpy(kept + kTraceCell, &felt, sizeof(felt));
         observe(step, chances, kept);
       }
       for (Index a = 0; a < kActive; ++a) chances.active[a].store(kept + a * kLevels);
@@ -125,6 +147,12 @@ class ForwardKernel {
     for (Index a = 0; a < kActive; ++a) found.state[a] = chances.active[a].numbers();
     found.state[kActive].fill(chances.gone.sum() / kLevels);
     return found;
+  }
+
+  [[nodiscard]] XSIMD_INLINE Trace next_trace(const Trace& trace, bool trip) const {
+    const double kept = at_[trip ? slots_.habit_carry : slots_.habit_decay];
+    return {model_.next_trace(trace.value, trip), kept * trace.by_decay + (trip ? 0 : trace.value),
+            kept * trace.by_carry + (trip ? trace.value : 0)};
   }
 
   XSIMD_INLINE void add_newcomers(Chances& chances, double share) const {
@@ -190,11 +218,15 @@ class ForwardKernel {
     for (Index slot = 0; slot <= slots_.sensitivity; ++slot) {
       gradient[slot] += wallet_slopes_[slot].sum();
     }
-    for (Index day = slots_.calendar; day < slots_.size; ++day) gradient[day] /= at_[day];
-    gradient[slots_.habit_decay] *= at_[slots_.habit] / at_[slots_.habit_decay];
-    std::fill_n(gradient + slots_.start + kActive * kLevels, kLevels, adjoint.gone);
+    for (Index slot = slots_.lapse; slot < slots_.size; ++slot) gradient[slot] /= at_[slot];
+    for (Index a = 0; a < kStates; ++a) {
+      const Levels slope = a < kActive ? adjoint.active[a] + start_slopes_[a] : adjoint.gone;
+      (slope * tilt_).store(gradient + slots_.start + a * kLevels);
+      const double by_tilt = (slope * start(a) * Levels::load(kFromMiddle.data())).sum();
+      gradient[slots_.pace] += by_tilt * unusual_pace();
+      gradient[slots_.usual_pace] -= by_tilt * at_[slots_.pace];
+    }
     for (Index a = 0; a < kActive; ++a) {
-      (adjoint.active[a] + start_slopes_[a]).store(gradient + slots_.start + a * kLevels);
       gradient[slots_.activity + a] = activity_slopes_[a].sum() / at_[slots_.activity + a];
       for (Index b = 0; b < kStates; ++b) {
         gradient[slots_.transition + a * kStates + b] = move_slopes_[a][b].sum();
@@ -261,24 +293,32 @@ class ForwardKernel {
     if (step.entry != kNone) {
       add_wallet_slopes(*pass_.lifts, step.entry, kAwareIntercept, log_slope);
     }
-    add_shared_slopes(step, kept[kTraceCell], log_slope.sum());
+    add_shared_slopes(step, {kept[kTraceCell], kept[kTraceCell + 1], kept[kTraceCell + 2]},
+                      log_slope.sum());
   }
 
   XSIMD_INLINE Levels undo_turn(const Step& step, Index state, const Levels& log_slope) const {
     const Levels first = odds(step, 0) * at_[slots_.activity + state];
     const Levels slope = log_slope / model_.odds_at_turn(first, step.turn);
     pass_.gradient[slots_.repeat_floor + step.turn - 1] += slope.sum();
-    pass_.gradient[slots_.repeat_scale + step.turn - 1] += (slope * first).sum();
-    return slope * first * at_[slots_.repeat_scale + step.turn - 1];
+    const Levels damping = model_.repeat_damping(first, step.turn);
+    const Levels by_scale = slope * first * damping;
+    const Levels by_first = by_scale * damping * at_[slots_.repeat_scale + step.turn - 1];
+    pass_.gradient[slots_.repeat_scale + step.turn - 1] += by_scale.sum();
+    pass_.gradient[slots_.repeat_bend + step.turn - 1] -= (by_first * first).sum();
+    return by_first;
   }
 
   // For the factors on the odds that all levels share.
-  XSIMD_INLINE void add_shared_slopes(const Step& step, double trace, double log_slope) const {
+  XSIMD_INLINE void add_shared_slopes(const Step& step, const Trace& trace,
+                                      double log_slope) const {
     double* gradient = pass_.gradient.data();
     gradient[slots_.calendar + step.day] += log_slope;
-    const double by_habit = log_slope * trace / model_.habit(trace);
-    gradient[slots_.habit] += by_habit;
-    gradient[slots_.habit_decay] += by_habit * (step.days_since_trip - 1);
+    if (step.turn == 0) gradient[slots_.lapse_on(step.day, step.days_since_trip)] += log_slope;
+    const double by_factor = log_slope / model_.habit(trace.value);
+    gradient[slots_.habit] += by_factor * trace.value;
+    gradient[slots_.habit_decay] += by_factor * at_[slots_.habit] * trace.by_decay;
+    gradient[slots_.habit_carry] += by_factor * at_[slots_.habit] * trace.by_carry;
     if (!has_messages(step)) return;
     const double* slopes = &pass_.messages->slopes[step.messages * slots_.habit];
     for (Index slot = kAwareIntercept; slot < slots_.habit; ++slot) {
@@ -326,6 +366,7 @@ class ForwardKernel {
   const Model& model_;
   const Slots& slots_;
   const double* at_;
+  Levels tilt_;  // on the start. Conditioning on the first event normalises it
   bool conditioned_ = false;
   double last_total_ = 1;
   std::vector<Nodes> wallet_slopes_;

@@ -2,6 +2,7 @@
 // has the equations. Python maps its parameters to this array, and gradients are laid out alike.
 #pragma once
 
+#include <algorithm>
 #include <array>
 #include <cmath>
 #include <span>
@@ -17,6 +18,7 @@ inline constexpr Index kActive = 3;   // degrees of activity; one more state is 
 inline constexpr Index kStates = kActive + 1;
 inline constexpr Index kTurns = 3;  // a day's first order, its second, and any later one
 inline constexpr Index kViewAges = 6;
+inline constexpr Index kLapseDays = 64;  // longer lapses are alike
 
 using ByLevel = std::array<double, kLevels>;
 using ByNode = std::array<double, kNodes>;
@@ -42,18 +44,29 @@ struct Slots {
   Index viewing = unviewed + 1;
   Index habit = viewing + 1;
   Index habit_decay = habit + 1;
-  Index repeat_scale = habit_decay + 1;            // for each turn but the first
+  Index habit_carry = habit_decay + 1;
+  Index repeat_scale = habit_carry + 1;            // for each turn but the first
   Index repeat_floor = repeat_scale + kTurns - 1;  // likewise
-  Index activity = repeat_floor + kTurns - 1;
+  Index repeat_bend = repeat_floor + kTurns - 1;   // likewise
+  Index activity = repeat_bend + kTurns - 1;
   Index transition = activity + kActive;         // by active state, then by state
   Index start = transition + kActive * kStates;  // by state, then by level
-  Index unseen = start + kStates * kLevels;      // the chance of a day without a first coupon
+  Index pace = start + kStates * kLevels;  // how a traveler's pace of coupons tilts those levels
+  Index usual_pace = pace + 1;
+  Index unseen = usual_pace + 1;  // the chance of a day without a first coupon
   Index joining = unseen + 1;
   Index fresh = joining + 1;  // newcomers among those first seen by a coupon, and by an order
   Index view_age = fresh + 2;
   Index view_covariate = view_age + kViewAges;
-  Index calendar = view_covariate + covariates;
+  // By days since the last trip, and then by day for someone who has had none.
+  Index lapse = view_covariate + covariates;
+  Index calendar = lapse + 2 * kLapseDays;
   Index size = calendar + days;
+
+  [[nodiscard]] Index lapse_on(Index day, Index days_since_trip) const {
+    if (days_since_trip == 0) return lapse + kLapseDays + std::min(day, kLapseDays - 1);
+    return lapse + std::min(days_since_trip, kLapseDays - 1);
+  }
 };
 
 // The factor on `odds` that makes their chance 1 + rise times as large.
@@ -77,10 +90,21 @@ struct Model {
   template <class V>
   [[nodiscard]] V odds_at_turn(const V& first, Index turn) const {
     if (turn == 0) return first;
-    return first * at[slots.repeat_scale + turn - 1] + at[slots.repeat_floor + turn - 1];
+    return first * repeat_damping(first, turn) * at[slots.repeat_scale + turn - 1] +
+           at[slots.repeat_floor + turn - 1];
   }
 
-  // `trace` is 1 on the day after a trip, and then decays.
+  // A day has only so many occasions, so the odds of a further order level off.
+  template <class V>
+  [[nodiscard]] V repeat_damping(const V& first, Index turn) const {
+    return 1.0 / (first * at[slots.repeat_bend + turn - 1] + 1.0);
+  }
+
+  // Tomorrow's trace of habit. A trip adds 1, and keeps a share of its own of the earlier trace.
+  [[nodiscard]] double next_trace(double trace, bool trip) const {
+    return trip ? 1 + at[slots.habit_carry] * trace : at[slots.habit_decay] * trace;
+  }
+
   [[nodiscard]] double habit(double trace) const { return 1 + at[slots.habit] * trace; }
 
   [[nodiscard]] double recall(const float* salience) const {

@@ -143,6 +143,7 @@ struct Pass {
   std::span<double> gradient;
   std::span<Causes> causes;  // by order, or empty
   std::vector<double>* scratch;
+  double pace;  // the log of how often the traveler gets coupons
 };
 
 // What a wallet does at one fare, by node. `lift` is the chance of a trip over that without

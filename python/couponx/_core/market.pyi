@@ -3,6 +3,7 @@ from collections.abc import Callable, Mapping
 from couponx.support.arrays import Floats, Ints
 
 LEVELS: int
+LAPSE_DAYS: int
 NODES: int
 ACTIVE: int
 BLOCK: int
@@ -36,7 +37,7 @@ class Histories:
         /,
     ) -> None: ...
     def count_sampled(self) -> tuple[int, int]: ...
-    def endings(self) -> tuple[Floats, Ints, Ints, Ints]: ...
+    def endings(self) -> tuple[Floats, Ints, Ints, Ints, Ints]: ...
     def scores(
         self, model: Floats, first: int, end: int, threads: int, /
     ) -> tuple[Floats, Floats]: ...

@@ -14,7 +14,8 @@ def by_record(argument: str, given: ArrayLike, shard: Shard) -> ArrayLike:
         return given
     index = given.index
     numbered = index.name is None and pd.api.types.is_integer_dtype(index)
-    if index.name == "traveler_id" or (numbered and _may_be_table_rows(given, shard)):
+    by_other_key = index.name == "traveler_id" or index.nlevels > 1
+    if by_other_key or (numbered and _may_be_table_rows(given, shard)):
         raise InputError(
             f"{argument} is a Series whose index does not say which order each value is for; "
             "index it by order_id, as in orders.set_index('order_id')[column], or give an array "

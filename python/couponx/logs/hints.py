@@ -67,6 +67,9 @@ class Evidence:
         counts = Counter(_repeated_rows(logs, coupon))
         counts.update(
             matched=len(coupon),
+            unspent=int(
+                (~coupons.public & (np.bincount(coupon, None, len(coupons.start)) == 0)).sum()
+            ),
             plain=int(plain.sum()),
             by_hand=int(by_hand.sum()),
             prompt=int((by_hand & (waited <= _MINUTES * 60 * SECOND)).sum()),
@@ -159,6 +162,10 @@ class Evidence:
         suspect = counts["ids"] >= 0.95 * originals or counts["copied"] >= 0.9 * originals
         if copies and suspect and not counts["copies used"] and originals >= _MANY:
             yield "repeated_coupon_rows", copies, f"{copies:,} of {counts['coupons']:,} rows"
+        # In a log of some length, the last coupons at least are still unspent.
+        if counts["coupons"] >= 10 * _MANY and counts["unspent"] <= counts["coupons"] / 200:
+            spent = counts["coupons"] - counts["unspent"]
+            yield "only_spent_coupons", spent, f"{spent:,} of {counts['coupons']:,} were spent"
         again = report.left_out.get("coupon_used_twice", 0)
         if again >= max(_MANY / 2, report.redemptions / 50):
             yield "several_uses_likely", again, f"{again:,} of {report.redemptions:,} redemptions"

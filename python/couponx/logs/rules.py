@@ -149,6 +149,10 @@ RULES = {
         "coupons may be applied or handed out at checkout, which is no choice from a wallet; if "
         "so, give `auto_apply` or pass auto_apply=True"
     ),
+    "only_spent_coupons": _doubt(
+        "the coupon table seems to have only the coupons that were spent, which makes coupons look "
+        "far more effective than they are; export all that were issued"
+    ),
     "not_automatic": _doubt(
         "many orders name no coupon though an automatic one applied; check `auto_apply`, and "
         "that the orders name the coupons that checkout applied"

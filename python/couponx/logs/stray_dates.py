@@ -26,7 +26,12 @@ class _Test(NamedTuple):
     missing: int
 
 
-_TESTS = (_Test(0.02, 0, 30, 0.1, 50), _Test(0, 1, 180, 0.1, 50), _Test(0.2, 1, 730, 2, 10))
+_TESTS = (
+    _Test(0.001, 0, 14, 0.1, 500),
+    _Test(0.02, 0, 30, 0.1, 50),
+    _Test(0, 1, 180, 0.1, 50),
+    _Test(0.2, 1, 730, 2, 10),
+)
 
 
 def count_days(days: Ints) -> Counter[int]:

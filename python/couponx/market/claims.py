@@ -38,7 +38,7 @@ def count_same_day_orders(first_day: int, volume: Floats, part: Sorted) -> pd.Da
     day, key = day[counted], (coupons.traveler * days + day)[counted]
     latest = np.append(orders.instant[last_order], np.iinfo(np.int64).min)
     visit, codes = visited.get_indexer(pd.Index(key)), len(part.logs.coupon_ids) + 1
-    spent_on = np.repeat(visited.get_indexer(order_keys), np.diff(part.screened.first_claim))
+    spent_on = visited.get_indexer(order_keys[part.screened.claimant])
     spent = (spent_on * codes + part.screened.claims)[spent_on >= 0]
     columns = {
         "packs": 1.0,

@@ -6,16 +6,19 @@ import numpy as np
 
 from couponx.choice_model.model import PAPER_ESTIMATES
 from couponx.market.estimate import Estimate
+from couponx.market.issuing import AIMED, Propensity
 from couponx.market.selection import FEW_TRAVELERS
 from couponx.market.setting import Setting
+from couponx.market.structure import Structure
 from couponx.support.arrays import Floats
 from couponx.support.printing import counted
 
 # A parameter is not identified if the logs leave it this share of its prior's variance.
 _PRIOR_KEPT = 0.5
-_TARGETING_SCORE = 5.0
 _TRIAL = " Run a randomised trial, and give it as trial=, before you act on a forecast."
 _SHORT_LOGS = 28
+# In log odds, from a typical coupon.
+_LARGEST_LIFT = 3.0
 # The last week has dwindled below this share of the usual orders, if a week usually has this many.
 _DWINDLED = 0.2
 _FEW_ORDERS = 30
@@ -77,11 +80,37 @@ def about_timing(setting: Setting, *, anchored: bool) -> Iterator[str]:
         )
 
 
-def about_targeting(score: float, *, anchored: bool) -> Iterator[str]:
-    if abs(score) > _TARGETING_SCORE and not anchored:
+def about_settled_issuing(structure: Structure, propensity: Propensity) -> Iterator[str]:
+    if not structure.nudge and propensity.is_settled:
+        yield (
+            "the date and the traveler's last trip all but fix when coupons come, so the logs "
+            "cannot show whether they also work as reminders. Only their money is counted, and "
+            "its effect leans on the model's form. Skipping some travelers would tell more."
+        )
+
+
+def about_sensitivity(estimate: Estimate) -> Iterator[str]:
+    sensitivity = estimate.reported[0]["sensitivity"]
+    if sensitivity * estimate.structure.setting.money > _LARGEST_LIFT:
+        yield (
+            f"a sensitivity of {sensitivity:.2g} is too large to believe. Travelers probably "
+            "differ more than the classes allow; if you gave classes=, leave it out."
+        )
+
+
+def about_targeting(estimate: Estimate, score: float) -> Iterator[str]:
+    params, covariance = estimate.reported
+    pace = (params / np.sqrt(np.diag(covariance) + 1e-300)).get("coupon_pace", 0)
+    if abs(score) > AIMED:
         yield (
             f"people who have had more coupons travel {'more' if score > 0 else 'less'} than their "
             f"wallets and their logged past explain (z = {score:.1f}). Either coupons are aimed by "
             "something that the logs do not show, or their effect outlasts them. Compare with "
             "fit_sensitivity, which does not depend on who gets coupons." + _TRIAL
+        )
+    elif abs(pace) > AIMED:
+        yield (
+            f"{'frequent' if pace > 0 else 'rare'} travelers get more coupons, which are aimed by "
+            "something that the logs do not show. The fit allows for who gets them, but could not "
+            "see if it also decides when." + _TRIAL
         )

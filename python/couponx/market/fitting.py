@@ -1,5 +1,6 @@
 """From logs, in one part or many, to a fitted market."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from functools import partial
 
@@ -15,6 +16,7 @@ from couponx.market import diagnostics
 from couponx.market.anchoring import anchor
 from couponx.market.attribution import Ledger, swings_that_matter
 from couponx.market.estimate import Estimate, estimate_with_tilts
+from couponx.market.issuing import Propensity, targeting_score
 from couponx.market.outlook import Outlook
 from couponx.market.panel import Panel, Tabulated
 from couponx.market.population import Population
@@ -134,6 +136,13 @@ def _estimate(best: Candidate, views: Peak | None, sample: Parts[Tabulated]) -> 
     return estimate_with_tilts(structure, point, covariance, sample)
 
 
+def _about_issuing(best: Candidate, estimate: Estimate) -> Iterator[str]:
+    yield from diagnostics.about_targeting(
+        estimate, targeting_score(best.likelihood, best.peak.point)
+    )
+    yield from diagnostics.about_settled_issuing(best.structure, Propensity(best.parts))
+
+
 def _facts(best: Candidate, estimate: Estimate, orders_by_day: Floats, *, anchored: bool) -> Facts:
     peak, setting, travelers = best.peak, best.structure.setting, best.likelihood.records
     converged = peak.distance <= _CONVERGED
@@ -145,9 +154,8 @@ def _facts(best: Candidate, estimate: Estimate, orders_by_day: Floats, *, anchor
         *([] if converged else [f"the fit did not converge: {reason}. Try fewer classes."]),
         *diagnostics.about_ending(setting, orders_by_day),
         *diagnostics.about_timing(setting, anchored=anchored),
-        *diagnostics.about_targeting(
-            best.likelihood.targeting_score(peak.point), anchored=anchored
-        ),
+        *(() if anchored else _about_issuing(best, estimate)),
+        *diagnostics.about_sensitivity(estimate),
         *diagnostics.about_size(setting, travelers),
     )
     return Facts(

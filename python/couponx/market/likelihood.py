@@ -16,7 +16,6 @@ from couponx.support.parts import Parts
 
 # Gradients come by traveler, so only this many blocks' are held at a time.
 _BLOCKS_AT_ONCE = 32
-_PACE_PRIOR_DAYS = 28
 # Sums of its multiples are exact up to 2**27.
 _GRID = 2.0**-26
 
@@ -37,7 +36,7 @@ class Likelihood:
         return self.structure.prior_mean, self.structure.prior_precision
 
     def sums(self, point: Floats, *, products: bool) -> Sums:
-        at = self._mapped(point)
+        at = self.mapped(point)
         found = self.parts.gather(partial(_sums, at, products))
         loglik, by_model, by_share, outer = (np.sum(terms, 0) for terms in zip(*found, strict=True))
         gradient = np.tensordot(by_model, at.model_slopes, 2) + by_share @ at.share_slopes
@@ -45,30 +44,20 @@ class Likelihood:
 
     def date_scores(self, point: Floats) -> Floats:
         """For each day, the score statistic of an effect of its own."""
-        found = np.sum(self.parts.gather(partial(_date_sums, self._mapped(point))), axis=0)
+        found = np.sum(self.parts.gather(partial(_date_sums, self.mapped(point))), axis=0)
         return np.asarray(found[0] / np.sqrt(found[1] + 1e-9))
 
-    def targeting_score(self, point: Floats) -> float:
-        """The score statistic of the pace at which each traveler has got coupons so far.
-
-        It should not predict trips, if coupons are issued by chance or by the logged past. All
-        travelers must be tabulated.
-        """
-        sums = np.sum(self.parts.gather(partial(_targeting_sums, self._mapped(point))), axis=0)
-        partialled = np.array([1, -sums[1, 1] / max(sums[2, 1], 1e-300)])
-        return float(sums[0] @ partialled / np.sqrt(partialled @ sums[1:] @ partialled + 1e-12))
-
-    def _mapped(self, point: Floats) -> "_Mapped":
+    def mapped(self, point: Floats) -> "Mapped":
         structure = self.structure
         days = structure.setting.days
-        return _Mapped(
+        return Mapped(
             *with_derivatives(lambda at: core_models(structure, at, days), point),
             *with_derivatives(lambda at: np.log(class_shares(structure, at)), point),
         )
 
 
 @dataclass(frozen=True)
-class _Mapped:
+class Mapped:
     """By class, each with its derivatives in the parameters."""
 
     models: Floats
@@ -107,14 +96,14 @@ def _mixture(loglik: Floats, log_shares: Floats) -> tuple[Floats, Floats]:
     return top + np.log(total), weights / total
 
 
-def _by_class(at: _Mapped, part: Tabulated) -> Iterator[tuple[Floats, Floats, tuple[Floats, ...]]]:
+def _by_class(at: Mapped, part: Tabulated) -> Iterator[tuple[Floats, Floats, tuple[Floats, ...]]]:
     for first, end in ranges(part):
         found = [part.histories.scores(model, first, end, part.threads) for model in at.models]
         loglik, gradients = zip(*found, strict=True)
         yield *_mixture(np.array(loglik), at.log_shares), gradients
 
 
-def _sums(at: _Mapped, products: bool, part: Tabulated) -> tuple[Floats, ...]:
+def _sums(at: Mapped, products: bool, part: Tabulated) -> tuple[Floats, ...]:
     """The log-likelihood, its gradients in the core's models and the log shares, and products.
 
     The terms are rounded to a grid, so their sums are exact however the travelers are split. The
@@ -137,7 +126,7 @@ def _sums(at: _Mapped, products: bool, part: Tabulated) -> tuple[Floats, ...]:
     return total * _GRID, by_model * _GRID, by_share * _GRID, outer * _GRID
 
 
-def _day_scores(at: _Mapped, part: Tabulated) -> Iterator[Floats]:
+def day_scores(at: Mapped, part: Tabulated) -> Iterator[Floats]:
     """For each run of members, by traveler and day: the score of a shift in that day's log odds."""
     days = part.setting.days
     for _, weights, gradients in _by_class(at, part):
@@ -145,24 +134,8 @@ def _day_scores(at: _Mapped, part: Tabulated) -> Iterator[Floats]:
         yield scores * at.models[0, -days:]
 
 
-def _date_sums(at: _Mapped, part: Tabulated) -> Floats:
+def _date_sums(at: Mapped, part: Tabulated) -> Floats:
     sums = np.zeros((2, part.setting.days))
-    for scores in _day_scores(at, part):
+    for scores in day_scores(at, part):
         sums += [scores.sum(axis=0), np.square(scores).sum(axis=0)]
-    return sums
-
-
-def _targeting_sums(at: _Mapped, part: Tabulated) -> Floats:
-    """Sums of two scores, and their products: those of the pace of coupons and of a constant."""
-    days, lots = part.setting.days, part.panel.holders.lots
-    row = np.argsort(part.members)[lots["traveler"].to_numpy()]
-    day = lots["arrives"].to_numpy().clip(0, days)
-    sums = np.zeros((3, 2))
-    for (first, end), scores in zip(ranges(part), _day_scores(at, part), strict=True):
-        own = (row >= first) & (row < end)
-        cells = (row[own] - first) * (days + 1) + day[own]
-        packs = np.bincount(cells, minlength=(end - first) * (days + 1)).reshape(-1, days + 1)
-        pace = packs.cumsum(axis=1)[:, :days] / (np.arange(days) + _PACE_PRIOR_DAYS)
-        both = np.column_stack([(scores * pace).sum(axis=1), scores.sum(axis=1)])
-        sums += np.vstack([both.sum(axis=0), both.T @ both])
     return sums

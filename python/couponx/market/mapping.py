@@ -10,12 +10,13 @@ import numpy as np
 
 from couponx._core import market as core
 from couponx.domain.parameters import level_column, linear
-from couponx.market.structure import Structure, is_logged
-from couponx.support.arrays import Floats
+from couponx.market.structure import LAPSE_KNOTS, Structure, is_logged
+from couponx.support.arrays import Floats, Ints
 
 # Past the logs the trend goes on at its slope over the last knots, which fades by this much a day.
 _TREND_DAMPING = 0.95
 _SLOPE_KNOTS = 3
+_POSITIVE = {"repeat_scale", "repeat_floor", "repeat_bend", "activity", "joining", "fresh"}
 _THURSDAY = 3  # 1 January 1970, with Monday as 0
 _WEEKDAYS = ("Mon", "Tue", "Wed", "Thu", "Fri", "Sat", "Sun")
 
@@ -58,6 +59,10 @@ def reported(structure: Structure, points: np.ndarray) -> dict[str, np.ndarray]:
     if setting.views_logged:
         for place, column in enumerate(setting.columns):
             shown[f"view_{column}"] = at["view_covariate"][:, place]
+    if "pace" in at:
+        shown["coupon_pace"] = at["pace"][:, 0]
+    for place, days in enumerate(LAPSE_KNOTS[1:] if structure.lapse else ()):
+        shown[level_column("lapse", days)] = at["lapse"][:, place]
     weekday = at["weekday"] - at["weekday"].mean(axis=1, keepdims=True)
     shown |= {level_column("weekday", day): weekday[:, i] for i, day in enumerate(_WEEKDAYS)}
     shown["trend"] = at["trend"][:, -1] - at["trend"][:, 0]
@@ -83,7 +88,7 @@ def _numbers(
     yield "choice", np.moveaxis(linear(list(theta)), 0, -1)
     yield from ((name, at[name][..., None]) for name in ("sensitivity", "nudge") if name in at)
     yield from ((name, values[:, None]) for name, values in _scalars(at))
-    for name in {"repeat_scale", "repeat_floor", "activity", "joining", "fresh"} & at.keys():
+    for name in _POSITIVE & at.keys():
         yield name, np.exp(at[name])[:, None]
     yield from ((name, at[name][:, None]) for name in ("view_age", "view_covariate") if name in at)
     yield "unseen", _sigmoid(at["unseen"])[:, None]
@@ -95,12 +100,18 @@ def _numbers(
 
     tilt = np.pad(at.get("class_level", np.zeros((size, 0))), ((0, 0), (1, 0)))
     log_odds = np.log(structure.setting.level_odds)
+    if structure.usual_pace is not None:
+        yield "pace", at["pace"][:, None] * (log_odds[1] - log_odds[0])
+        yield "usual_pace", np.full((size, 1, 1), structure.usual_pace)
     levels = _softmax(at["levels"][:, None] + tilt[..., None] * (log_odds - log_odds.mean()))
     states = _softmax(np.insert(at["start"], 1, 0, axis=1))
     yield (
         "start",
         (states[:, None, :, None] * levels[:, :, None]).reshape(size, structure.classes, -1),
     )
+    curves = [at.get(name, np.zeros((size, len(LAPSE_KNOTS) - 1))) for name in ("lapse", "wait")]
+    basis = _linear_basis(np.arange(core.LAPSE_DAYS), np.array(LAPSE_KNOTS))[1:]
+    yield "lapse", np.exp(np.hstack([curve @ basis for curve in curves]))[:, None]
     yield "calendar", np.exp(_log_calendar(structure, at, days))[:, None]
 
 
@@ -116,14 +127,17 @@ def _scalars(at: dict[str, np.ndarray]) -> Iterator[tuple[str, np.ndarray]]:
     yield from (
         (n, _sigmoid(at.get(n, absent))) for n in ("linger", "overlap", "unviewed", "viewing")
     )
-    yield "habit", np.exp(at.get("habit", absent)) - 1
+    rise = np.exp(at.get("habit", absent))
+    yield "habit", rise - 1
+    # A habit that lowers the odds must not add up past zero.
+    yield "habit_carry", _sigmoid(at.get("habit_carry", absent)) * np.where(rise.real < 1, rise, 1)
     yield "habit_decay", _sigmoid(at.get("habit_decay", absent))
 
 
 def _log_calendar(structure: Structure, at: dict[str, np.ndarray], days: int) -> np.ndarray:
     setting, knots, day = structure.setting, structure.knots, np.arange(days)
     trend = at["trend"] - at["trend"].mean(axis=1, keepdims=True)
-    calendar = trend @ np.array([np.interp(day, knots, unit) for unit in np.eye(len(knots))])
+    calendar = trend @ _linear_basis(day, knots)
     earlier = max(len(knots) - 1 - _SLOPE_KNOTS, 0)
     # Short logs give a slope that is mostly noise, so it counts as if over the full stretch.
     slope = (trend[:, -1] - trend[:, earlier]) / max(knots[-1] - knots[earlier], 60)
@@ -134,6 +148,10 @@ def _log_calendar(structure: Structure, at: dict[str, np.ndarray], days: int) ->
     if structure.dates:
         calendar[:, list(structure.dates)] += at["dates"]
     return np.asarray(calendar)
+
+
+def _linear_basis(days: Ints, knots: np.ndarray) -> Floats:
+    return np.array([np.interp(days, knots, unit) for unit in np.eye(len(knots))])
 
 
 def _against_first(structure: Structure, points: np.ndarray, name: str) -> np.ndarray:

@@ -12,7 +12,7 @@ from couponx._core import replay as verdicts
 from couponx.logs.building import traveler_rows
 from couponx.logs.covariates import covariates_of, encoded
 from couponx.logs.replay import replay_orders
-from couponx.logs.sorted_logs import offsets
+from couponx.logs.sorted_logs import offsets, repeats
 from couponx.logs.stages import Shared, Sorted
 from couponx.market.holders import Holders, Visits, covariate_columns
 from couponx.market.lots import logged_lots
@@ -24,6 +24,9 @@ from couponx.support.progress import progress
 # Fare profiles are rounded to steps of this many standard deviations, so that wallets recur.
 _FARE_STEP = 0.4
 _LEAST_FARE_SD = 0.05
+# They steady the pace of coupons of someone with a short history, or with few.
+PACE_PRIOR_DAYS = 28
+_PRIOR_PACKS = 2
 
 
 @dataclass(frozen=True, eq=False)
@@ -66,6 +69,7 @@ class Panel:
                 for n in ("start", "expiry", "viewed", "viewed_day", "claimed")
             },
             "until": np.full(size, setting.days),
+            "pace": _paces(part, lots, setting),
             "first_order": offsets(orders.traveler, size),
             "instant": orders.instant,
             "day": orders.day - setting.first_day,
@@ -113,6 +117,19 @@ def _tabulated(panel: Panel, setting: Setting, members: Ints, threads: int) -> T
     with progress("Valuing each day's wallets") as report:
         histories = core.Histories(setting, panel.holders, panel.log, members, threads, report)
     return Tabulated(panel, setting, members, threads, histories)
+
+
+def _paces(part: Sorted, lots: pd.DataFrame, setting: Setting) -> Floats:
+    """The log of the days on which each traveler gets coupons, had they been there throughout."""
+    size, days = len(part.logs.traveler_ids), setting.days
+    holder, day = lots["traveler"].to_numpy(), lots["issued"].to_numpy()
+    counted = ~repeats(holder, day) & (day >= 0) & (day < days)
+    first = np.full(size, days)
+    np.minimum.at(first, holder, day)
+    np.minimum.at(first, part.logs.orders.traveler, part.logs.orders.day - setting.first_day)
+    present = (days - first.clip(0) + PACE_PRIOR_DAYS) / (days + PACE_PRIOR_DAYS)
+    packs = np.bincount(holder[counted], minlength=size)
+    return np.asarray(np.log(packs / present + _PRIOR_PACKS))
 
 
 def _fare_profiles(part: Sorted, setting: Setting) -> pd.DataFrame:

@@ -54,12 +54,12 @@ class Population:
     def after(cls, structure: Structure, point: Floats, part: Tabulated) -> "Population":
         """`part` holds all of its panel's travelers."""
         holders, until = part.panel.holders, part.panel.log["until"]
-        left, seen_on, redemptions, since = part.histories.endings()
+        left, seen_on, redemptions, since, recent = part.histories.endings()
         lots = holders.lots.drop(columns=LOGGED_ONLY).assign(left=left, seen_on=seen_on)
         today = until[lots["traveler"].to_numpy()]
         held = (lots["issued"] < today) & (lots["last_day"] >= today)
         travelers = holders.travelers.assign(
-            first_day=until, redemptions=redemptions, days_since_trip=since
+            first_day=until, redemptions=redemptions, days_since_trip=since, recent_trips=recent
         )
         chances = end_states(structure, point, part)[np.argsort(part.members)].astype(np.float32)
         return cls(

@@ -6,6 +6,7 @@ from functools import partial
 import numpy as np
 
 from couponx.estimation.scoring import Peak, climb
+from couponx.market.issuing import AIMED, Propensity, targeting_score, usual_pace
 from couponx.market.likelihood import Likelihood
 from couponx.market.mapping import class_shares, core_models
 from couponx.market.panel import Panel, Tabulated
@@ -31,6 +32,8 @@ _DATE_ROUNDS = 5
 # Shorter logs cannot tell a habit from a spell of activity.
 _DAYS_FOR_HABIT = 21
 _RESAMPLED_FROM = 0.05
+# A nudge is refuted at this surprise score.
+_REFUTED = 2.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -76,20 +79,29 @@ def select(
     start = simplest.pack(
         {"levels": np.log(level_weights) - np.log(level_weights).mean(), "nudge": 0.1}
     )
-    best = on_sample(_PILOT, simplest, start, _ROUGH)
-    report(0.1)
-    best = _with_dates(on_sample(_CHOOSING, best.structure, best.peak.point, _ROUGH))
-    report(0.3)
     thin = travelers < FEW_TRAVELERS
-    if setting.days >= _DAYS_FOR_HABIT and not thin:
-        best = _with_part_if_wanted(best, "habit")
-    while best.structure.classes < (classes or (1 if thin else MOST_CLASSES)):
+    most = classes or (1 if thin else MOST_CLASSES)
+    long_enough = setting.days >= _DAYS_FOR_HABIT and not thin
+    best = on_sample(_PILOT, simplest, start, _ROUGH)
+    if travelers > _PILOT:
+        # Left out, a marked habit or class would distort the other parts, which takes long to undo.
+        best = _with_part_if_wanted(best, "habit") if long_enough else best
+        if most > 1:
+            best = _with_another_class(best, needed=classes is not None) or best
+    report(0.15)
+    best = _with_dates(on_sample(_CHOOSING, best.structure, best.peak.point, _ROUGH))
+    report(0.35)
+    if long_enough:
+        best = _with_pace_if_aimed(
+            _with_part_if_wanted(_with_part_if_wanted(best, "habit"), "lapse")
+        )
+    while best.structure.classes < most:
         if (split := _with_another_class(best, needed=classes is not None)) is None:
             break
         best = split
         report(0.3 + 0.15 * best.structure.classes)
     if not best.structure.nudge and not thin:
-        best = _with_part_if_wanted(best, "nudge")
+        best = _with_nudge_if_shown(best)
     report(0.85)
     best = _in_order(best)
     resample = best.structure.classes > 1 and _often_sampled(best.parts)
@@ -151,15 +163,46 @@ def _penalty(best: Candidate, parameters: int) -> float:
 
 def _with_part_if_wanted(best: Candidate, part: str) -> Candidate:
     """By a score test, which costs one evaluation."""
+    if getattr(best.structure, part):
+        return best
     wider = replace(best.structure, **{part: True})  # type: ignore[arg-type]
     barely = {part: np.full(1, 1e-6)}
     peak = Peak.at(Likelihood(best.parts, wider), wider.pack(best.blocks | barely))
     place = wider.places[part]
     covariance = np.linalg.inv(peak.information)
     step = (covariance @ peak.gradient)[place]
+
     if step @ np.linalg.solve(covariance[place, place], step) < _penalty(best, len(step)):
         return best
-    return best.fitted(wider, {part: step / 2})
+    return best.fitted(wider, barely)
+
+
+def _with_pace_if_aimed(best: Candidate) -> Candidate:
+    """Not where trips bring coupons, since their count would then repeat the trips."""
+
+    if abs(targeting_score(best.likelihood, best.peak.point)) < AIMED:
+        return best
+    if Propensity(best.parts).follows_trips:
+        return best
+    return best.fitted(replace(best.structure, usual_pace=usual_pace(best.parts)), {})
+
+
+def _with_nudge_if_shown(best: Candidate) -> Candidate:
+    """Where coupons follow trips or dates, a nudge can stand in for demand that the model misses.
+
+    So it must also hold between people with the same past who did and did not get a coupon.
+    """
+    propensity = Propensity(best.parts)
+
+    if propensity.is_settled:
+        return best
+    nudged = _with_part_if_wanted(best, "nudge")
+    if nudged is best:
+        return best
+    with_it, without = (
+        abs(propensity.surprise_score(its.likelihood, its.peak.point)) for its in (nudged, best)
+    )
+    return best if with_it > max(without, _REFUTED) else nudged
 
 
 def _with_another_class(best: Candidate, *, needed: bool) -> Candidate | None:

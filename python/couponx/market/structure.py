@@ -21,9 +21,10 @@ from couponx.support.arrays import Floats
 # The paper's precision is for discounts of about this size.
 _PAPER_DISCOUNT = 12.0
 _DAYS_PER_KNOT = 21
-# The spread of the trend's change from knot to knot, and of the bend in the levels' log weights.
-_TREND_STEP = 0.15
-_LEVEL_BEND = 1.0
+# For curves: the order of the differences that are held small, and their spread.
+_SMOOTHNESS = {"trend": (1, 0.15), "levels": (2, 1.0), "lapse": (1, 0.3), "wait": (1, 0.3)}
+# In days since the last trip. A lapse's effect is zero up to the first, then piecewise linear.
+LAPSE_KNOTS = (5, 10, 15, 21, 28, 40, 63)
 
 
 class Block(NamedTuple):
@@ -36,13 +37,18 @@ class Block(NamedTuple):
 
 @dataclass(frozen=True)
 class Structure:
-    """`dates` are the days that have an effect of their own."""
+    """`dates` are the days that have an effect of their own.
+
+    With a `usual_pace`, a traveler's level leans on how their pace of coupons differs from it.
+    """
 
     setting: Setting
     classes: int = 1
     nudge: bool = False
     habit: bool = False
+    lapse: bool = False
     dates: tuple[int, ...] = ()
+    usual_pace: float | None = None
 
     @cached_property
     def places(self) -> dict[str, slice]:
@@ -62,9 +68,7 @@ class Structure:
 
         def precision(block: Block) -> Floats:
             unit = np.eye(np.size(block.mean))
-            order, sd = {"trend": (1, _TREND_STEP), "levels": (2, _LEVEL_BEND)}.get(
-                block.name, (0, np.inf)
-            )
+            order, sd = _SMOOTHNESS.get(block.name, (0, np.inf))
             differences = np.diff(unit, order, axis=0) / sd
             return np.asarray(unit / np.square(block.sd) + differences.T @ differences)
 
@@ -133,9 +137,17 @@ class Structure:
         if self.habit:
             yield Block("habit", 0, 0.7)
             yield Block("habit_decay", 0.7, 0.8)
+            yield Block("habit_carry", 0, 1.5)
+        if self.lapse:
+            yield Block("lapse", np.zeros(len(LAPSE_KNOTS) - 1), 1)
+            # The same for someone who has had no trip yet, by the days since the logs began.
+            yield Block("wait", np.zeros(len(LAPSE_KNOTS) - 1), 1)
         if self.setting.repeats:
             yield Block("repeat_scale", [-1, -1.5], 2.5)
             yield Block("repeat_floor", [-5, -5], 3)
+            yield Block("repeat_bend", [-2, -2], 1.5)
+        if self.usual_pace is not None:
+            yield Block("pace", 0, 3)
         yield Block("levels", np.zeros(core.LEVELS), 5)
         yield Block("activity", [-1.5, 0, 0.6], [1.5, 0.3, 0.7])
         yield Block("switching", np.full(core.ACTIVE * (core.ACTIVE - 1), -4), 1.5)

@@ -30,7 +30,7 @@ class Discounts:
     def of(cls, logs: SortedLogs, screened: Screened, threads: int) -> "Discounts":
         orders, coupons, frame = logs.orders, logs.coupons, logs.logs.orders.frame
         size = len(orders.fare)
-        order = np.repeat(np.arange(size), np.diff(screened.first_claim))
+        order = screened.claimant
         coupon = _spent_coupons(logs, screened, threads)
         cap, percent = (np.append(x, np.nan)[coupon] for x in (coupons.face_value, coupons.percent))
         each = np.fmin(cap, orders.fare[order] * percent / 100)

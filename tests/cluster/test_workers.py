@@ -140,6 +140,7 @@ def test_only_the_job_that_kills_workers_is_blamed(client, monkeypatch, tmp_path
             return ChoiceWork.estimate(self, job, *inputs)
 
     def noted(self, jobs):
+        died.touch()  # It may have been blamed before it ever ran.
         retried.extend(jobs)
         return alone(self, jobs)
 

@@ -116,19 +116,19 @@ def test_trial(figure):
     report_errors(figure, "claimed coupons, with a trial", forecast, truth)
 
 
-def test_unlogged_targeting_beside_rewards(figure):
-    """Keener travelers get more coupons, and trips earn them too. The market can only warn."""
-    world = World(Kind("targeted and reward"), TRAVELERS // 3, seed=5)
+def test_unlogged_targeting_beside_winback(figure):
+    """Keener travelers get more coupons, and so do the idle. The market can only warn."""
+    world = World(Kind("targeted and winback"), TRAVELERS // 3, seed=5)
     market, forecast, truth = forecast_and_truth(world)
     warned = any("aimed by something" in warning for warning in market.warnings)
     error = 100 * (forecast.extra_trips / truth["extra_trips"] - 1)
-    figure("Targeted and reward: the market's extra trips", error, "%")
-    figure("Targeted and reward: it warns", warned, at_least=1)
+    figure("Targeted and win-back: the market's extra trips", error, "%")
+    figure("Targeted and win-back: it warns", warned, at_least=1)
     fit = cx.fit(cx.prepare(world.orders, world.coupons))
     found = cx.fit_sensitivity(world.orders, world.coupons, fit)
     steady = cx.expect(fit, PACK, found.travelers, sensitivity=found.sensitivity, days=14)
     error = 100 * (steady.extra_trips / truth["extra_trips"] - 1)
-    figure("Targeted and reward: fit_sensitivity's extra trips", error, "%")
+    figure("Targeted and win-back: fit_sensitivity's extra trips", error, "%")
 
 
 def test_starbucks(figure, public_logs):

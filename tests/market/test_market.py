@@ -102,6 +102,14 @@ def test_classes_and_a_holiday_are_found_when_they_are_there():
     assert len(dates) >= 3
 
 
+def test_coupons_aimed_at_frequent_travelers_are_no_effect_beside_rewards():
+    logs = World(Kind("targeted and reward").inert(), 2000, 70)
+    found = cx.fit_market(logs.orders, logs.coupons, classes=1)
+    assert found.params["coupon_pace"] > 0
+    assert any("frequent travelers get more coupons" in warning for warning in found.warnings)
+    assert abs(found.params["sensitivity"]) < 2 * found.std_errors["sensitivity"] < 0.02
+
+
 def test_claimed_coupons_are_no_effect_and_a_trial_sets_the_forecast():
     logs = World(Kind("claims", sensitivity=0.1), 2500, 42)
     offered = np.arange(logs.size) % 2 == 0

@@ -65,6 +65,7 @@ KINDS = {
     "hawkes": Kind("reward", excitation=0.5, builds=True, certain=True),
     "timed spells": Kind("winback", spells=True, timed=True, certain=True),
     "targeted": Kind("targeted"),
+    "targeted rewards": Kind("targeted and reward"),
     "message": Kind(nudge=0.3),
     "commuters": Kind(occasions=3),
     "mixed": Kind("winback", weekend=0.4, spells=True, churn=True, classes=True),

@@ -11,8 +11,8 @@ import numpy as np
 
 from couponx._core import market as core
 from couponx.market.likelihood import Likelihood, Mapped, day_scores, ranges
-from couponx.market.panel import PACE_PRIOR_DAYS, Tabulated
-from couponx.support.arrays import Floats, Ints
+from couponx.market.panel import EARNED_WITHIN, PACE_PRIOR_DAYS, Tabulated
+from couponx.support.arrays import Flags, Floats, Ints
 from couponx.support.parts import Parts
 
 # The days after a coupon comes count for this much less each.
@@ -42,8 +42,10 @@ class Propensity:
 
     @property
     def follows_trips(self) -> bool:
-        by_date = self.counts.reshape(2, -1, core.LAPSE_DAYS).sum(axis=2)
-        return _predictable_share(self.counts) > _FOLLOWS_TRIPS * _predictable_share(by_date)
+        """On quiet days, as win-back coupons do."""
+        quiet = self.counts * _is_quiet(np.arange(self.counts.shape[1]))
+        by_date = quiet.reshape(2, -1, core.LAPSE_DAYS).sum(axis=2)
+        return _predictable_share(quiet) > _FOLLOWS_TRIPS * _predictable_share(by_date)
 
     def surprise_score(self, likelihood: Likelihood, point: Floats) -> float:
         """The score statistic of having got a coupon, against people alike who did not.
@@ -56,7 +58,7 @@ class Propensity:
 
 
 def targeting_score(likelihood: Likelihood, point: Floats) -> float:
-    """The score statistic of the pace at which each traveler has got coupons so far.
+    """The score statistic of the pace at which each traveler has got coupons on quiet days so far.
 
     It should not predict trips, if coupons are issued by chance or by the logged past.
     """
@@ -109,6 +111,11 @@ def _cells(part: Tabulated) -> Iterator[Ints]:
         yield day * core.LAPSE_DAYS + lapse
 
 
+def _is_quiet(cells: Ints) -> Flags:
+    lapse = cells % core.LAPSE_DAYS
+    return (lapse == 0) | (lapse > EARNED_WITHIN)
+
+
 def _counts(part: Tabulated) -> Floats:
     counts = np.zeros((2, part.setting.days * core.LAPSE_DAYS))
     for cells, packs in zip(_cells(part), _packs(part), strict=True):
@@ -132,8 +139,9 @@ def _surprise_sums(counts: Floats, at: Mapped, part: Tabulated) -> Floats:
 def _targeting_sums(at: Mapped, part: Tabulated) -> Floats:
     """Sums of two scores, and their products: those of the pace of coupons and of a constant."""
     sums = np.zeros((3, 2))
-    for packs, scores in zip(_packs(part), day_scores(at, part), strict=True):
-        pace = packs.cumsum(axis=1) / (np.arange(part.setting.days) + PACE_PRIOR_DAYS)
+    for cells, packs, scores in zip(_cells(part), _packs(part), day_scores(at, part), strict=True):
+        quiet = _is_quiet(cells)
+        pace = (packs * quiet).cumsum(axis=1) / (quiet.cumsum(axis=1) + PACE_PRIOR_DAYS)
         both = np.column_stack([(scores * pace).sum(axis=1), scores.sum(axis=1)])
         sums += np.vstack([both.sum(axis=0), both.T @ both])
     return sums

@@ -12,7 +12,7 @@ from couponx._core import replay as verdicts
 from couponx.logs.building import traveler_rows
 from couponx.logs.covariates import covariates_of, encoded
 from couponx.logs.replay import replay_orders
-from couponx.logs.sorted_logs import offsets, repeats
+from couponx.logs.sorted_logs import offsets
 from couponx.logs.stages import Shared, Sorted
 from couponx.market.holders import Holders, Visits, covariate_columns
 from couponx.market.lots import logged_lots
@@ -24,9 +24,13 @@ from couponx.support.progress import progress
 # Fare profiles are rounded to steps of this many standard deviations, so that wallets recur.
 _FARE_STEP = 0.4
 _LEAST_FARE_SD = 0.05
-# They steady the pace of coupons of someone with a short history, or with few.
+# Coupons that come within this many days of a trip may be its result.
+EARNED_WITHIN = 2
+# They steady the pace of coupons of someone with a short history, with few coupons, or with few
+# quiet days.
 PACE_PRIOR_DAYS = 28
 _PRIOR_PACKS = 2
+_PRIOR_QUIET_DAYS = 7
 
 
 @dataclass(frozen=True, eq=False)
@@ -120,16 +124,31 @@ def _tabulated(panel: Panel, setting: Setting, members: Ints, threads: int) -> T
 
 
 def _paces(part: Sorted, lots: pd.DataFrame, setting: Setting) -> Floats:
-    """The log of the days on which each traveler gets coupons, had they been there throughout."""
-    size, days = len(part.logs.traveler_ids), setting.days
-    holder, day = lots["traveler"].to_numpy(), lots["issued"].to_numpy()
-    counted = ~repeats(holder, day) & (day >= 0) & (day < days)
+    """The log of the days on which each traveler gets coupons, had they been there throughout.
+
+    It goes by quiet days, since a count of rewards would only repeat the trips.
+    """
+    size, days, orders = len(part.logs.traveler_ids), setting.days, part.logs.orders
+    holder, day = lots["traveler"].to_numpy(), lots["arrives"].to_numpy()
+    order_day = orders.day - setting.first_day
     first = np.full(size, days)
     np.minimum.at(first, holder, day)
-    np.minimum.at(first, part.logs.orders.traveler, part.logs.orders.day - setting.first_day)
-    present = (days - first.clip(0) + PACE_PRIOR_DAYS) / (days + PACE_PRIOR_DAYS)
-    packs = np.bincount(holder[counted], minlength=size)
-    return np.asarray(np.log(packs / present + _PRIOR_PACKS))
+    np.minimum.at(first, orders.traveler, order_day)
+    present = days - first.clip(0)
+
+    def distinct(traveler: Ints, day: Ints) -> Ints:
+        return pd.unique((traveler * days + day)[(day >= 0) & (day < days)])
+
+    def count(cells: Ints) -> Ints:
+        return np.bincount(cells // days, minlength=size)
+
+    later = order_day[:, None] + np.arange(1, EARNED_WITHIN + 1)
+    busy, packs = distinct(orders.traveler[:, None], later), distinct(holder, day)
+    overall = count(packs) / np.maximum(present, 1)
+    rate = count(packs[~np.isin(packs, busy)]) + _PRIOR_QUIET_DAYS * overall
+    rate /= present - count(busy) + _PRIOR_QUIET_DAYS
+    share = (present + PACE_PRIOR_DAYS) / (days + PACE_PRIOR_DAYS)
+    return np.asarray(np.log(rate * present / share + _PRIOR_PACKS))
 
 
 def _fare_profiles(part: Sorted, setting: Setting) -> pd.DataFrame:

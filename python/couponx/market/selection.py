@@ -171,15 +171,13 @@ def _with_part_if_wanted(best: Candidate, part: str) -> Candidate:
     place = wider.places[part]
     covariance = np.linalg.inv(peak.information)
     step = (covariance @ peak.gradient)[place]
-
     if step @ np.linalg.solve(covariance[place, place], step) < _penalty(best, len(step)):
         return best
     return best.fitted(wider, barely)
 
 
 def _with_pace_if_aimed(best: Candidate) -> Candidate:
-    """Not where trips bring coupons, since their count would then repeat the trips."""
-
+    """Not where idleness brings coupons, since their count would then repeat the trips."""
     if abs(targeting_score(best.likelihood, best.peak.point)) < AIMED:
         return best
     if Propensity(best.parts).follows_trips:
@@ -193,7 +191,6 @@ def _with_nudge_if_shown(best: Candidate) -> Candidate:
     So it must also hold between people with the same past who did and did not get a coupon.
     """
     propensity = Propensity(best.parts)
-
     if propensity.is_settled:
         return best
     nudged = _with_part_if_wanted(best, "nudge")

@@ -69,14 +69,21 @@ class Branches {
     return added.masses;
   }
 
+  [[nodiscard]] double weight() {
+    double sum = 0;
+    for (const Branch& branch : all()) sum += branch.weight();
+    return sum;
+  }
+
   // A beam search: unlikely branches give their chances to the most alike of those that stay.
-  void prune() {
+  // `whole` is the weight of all the ways in which the day may go.
+  void prune(double whole) {
     if (size_ <= kAlwaysKept) return;
     ranked_.clear();
     for (std::size_t i = 0; i < size_; ++i) ranked_.emplace_back(-pool_[i].weight(), i);
     std::ranges::sort(ranked_);
     std::size_t kept = std::min(size_, kMostKept);
-    while (kept > kAlwaysKept && ranked_[kept - 1].first > kNegligible * ranked_[0].first) --kept;
+    while (kept > kAlwaysKept && -ranked_[kept - 1].first < kNegligible * whole) --kept;
     for (std::size_t i = kept; i < size_; ++i) {
       Branch& dropped = pool_[ranked_[i].second];
       const auto nearest =
@@ -95,7 +102,7 @@ class Branches {
  private:
   static constexpr std::size_t kAlwaysKept = 6;
   static constexpr std::size_t kMostKept = 24;
-  static constexpr double kNegligible = 1e-3;
+  static constexpr double kNegligible = 5e-4;
 
   static double distance(const Branch& a, const Branch& b) {
     constexpr double kPerDay = 0.01;

@@ -8,7 +8,10 @@
 namespace couponx::market {
 namespace {
 
+// Travelers of one task share the responses to their wallets, but a few must still fill the
+// threads.
 constexpr Index kModelRunsPerTask = 1024;
+constexpr Index kFewestTasks = 16;
 constexpr Index kMostOrdersInADay = 40;
 // A day ends once the chance of a further order is this small a share of that of the first.
 constexpr double kLastTurn = 1e-3;
@@ -91,17 +94,18 @@ class Projector {
         ordering_.all()[b].masses[m].add(unviewed, -chance);
       }
     }
-    ordering_.prune();
+    ordering_.prune(ordering_.weight());
   }
 
   void live_day() {
     resting_.clear();
     double first_orders = 0;
+    const double present = ordering_.weight();
     for (Index turn = 0; !ordering_.all().empty(); ++turn) {
       ordered_.clear();
       turn_orders_ = 0;
       for (Branch& branch : ordering_.all()) take_turn(branch, std::min(turn, kTurns - 1));
-      ordered_.prune();
+      ordered_.prune(present);
       std::swap(ordering_, ordered_);
       first_orders = std::max(first_orders, turn_orders_);
       if (setting_.repeats && turn < kMostOrdersInADay && turn_orders_ > kLastTurn * first_orders) {
@@ -110,7 +114,7 @@ class Projector {
       for (const Branch& branch : ordering_.all()) rest(branch);
       ordering_.clear();
     }
-    resting_.prune();
+    resting_.prune(present);
     for (Branch& branch : resting_.all()) {
       for (std::size_t m = 0; m < models_.size(); ++m) {
         move_on(models_[m], branch.masses[m].chance);
@@ -264,7 +268,8 @@ class Projector {
 Projection project(const Outset& outset, const Setting& setting, std::span<const Model> models,
                    Index days, Workers& workers) {
   const Index travelers = std::ssize(outset.holders.travelers);
-  const Index per_task = std::max<Index>(kModelRunsPerTask / std::ssize(models), 1);
+  const Index per_task = std::max<Index>(
+      std::min<Index>(kModelRunsPerTask / std::ssize(models), travelers / kFewestTasks), 1);
   const Index tasks = (travelers + per_task - 1) / per_task;
   Projection out{std::vector<double>(travelers * models.size() * kTallies),
                  std::vector<double>(days * kTallies),

@@ -169,6 +169,8 @@ cx.expect(model, wallet, traveler, sensitivity=0.01, days=5)
 model.probabilities(wallet, traveler, 12, exact_subsets=1)
 print(cx._core.machine.instruction_set(), model.probabilities(wallet, traveler, 12).iloc[0])
 """
-    used, found = run(SETUP + script, "qemu-x86_64", "-cpu", processor, COUPONX_SIMD="").split()
+    # A kernel chosen for NumPy on the real processor may be too new for the emulated one.
+    emulator = "qemu-x86_64", "-cpu", processor, "-U", "OPENBLAS_CORETYPE"
+    used, found = run(SETUP + script, *emulator, COUPONX_SIMD="").split()
     assert used == expected
     assert float(found) == pytest.approx(float(run(SETUP + script).split()[1]), abs=1e-12)

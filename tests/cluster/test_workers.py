@@ -36,13 +36,13 @@ def lone():
 
 
 @contextmanager
-def worker_without_couponx(client, folder):
-    (folder / "couponx.py").write_text("raise ModuleNotFoundError('No module named couponx')")
+def worker_without_couponx(client):
+    script = "import sys; sys.modules['couponx'] = None\n"
+    script += "from distributed.cli.dask_worker import main; main()"
     before = set(client.nthreads())
-    command = [sys.executable, "-m", "distributed.cli.dask_worker", client.scheduler.address]
+    command = [sys.executable, "-c", script, client.scheduler.address]
     command += ["--host", "127.0.0.1", "--no-dashboard", "--no-nanny", "--nthreads", "1"]
-    environment = os.environ | {"PYTHONPATH": str(folder)}
-    with subprocess.Popen(command, env=environment, stderr=subprocess.DEVNULL) as process:
+    with subprocess.Popen(command, stderr=subprocess.DEVNULL) as process:
         try:
             wait_until(lambda: set(client.nthreads()) - before)
             yield (set(client.nthreads()) - before).pop(), process
@@ -50,10 +50,10 @@ def worker_without_couponx(client, folder):
             process.kill()
 
 
-def test_a_worker_without_couponx_is_named_and_lives(lone, folder):
+def test_a_worker_without_couponx_is_named_and_lives(lone):
     client, _ = lone
     checked_earlier = Workers(client)
-    with worker_without_couponx(client, folder) as (address, process):
+    with worker_without_couponx(client) as (address, process):
         named = rf"{address} cannot import couponx.*install"
         with pytest.raises(cx.InputError, match=named):
             checked_earlier.results([checked_earlier.submit(cx.Spec, workers=address)])

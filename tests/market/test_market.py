@@ -81,13 +81,20 @@ def test_attribution_is_what_the_same_world_loses_without_the_effect():
 
 
 def test_results_are_the_same_on_any_threads_and_in_any_row_order():
-    logs = world("friday", 600, 21)
+    logs = world("steady", 1100, 8)
     one = cx.fit_market(logs.orders, logs.coupons, classes=1, threads=1)
     two = cx.fit_market(logs.orders[::-1], logs.coupons[::-1], classes=1, threads=2)
+    assert len(one.travelers) > cx._core.market.BLOCK
     assert one.to_frame().equals(two.to_frame())
     assert one.forecast(PACK, days=3) == two.forecast(PACK, days=3)
-    assert one.params["weekday[Sat]"] - one.params["weekday[Tue]"] == pytest.approx(0.7, abs=0.3)
-    assert any("only 21 days" in warning for warning in one.warnings)
+
+
+def test_short_logs_show_the_weekend_and_are_warned_of():
+    logs = world("friday", 600, 21)
+    found = cx.fit_market(logs.orders, logs.coupons, classes=1)
+    weekend = found.params["weekday[Sat]"] - found.params["weekday[Tue]"]
+    assert weekend == pytest.approx(0.7, abs=0.3)
+    assert any("only 21 days" in warning for warning in found.warnings)
 
 
 def test_classes_and_a_holiday_are_found_when_they_are_there():

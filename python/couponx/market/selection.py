@@ -84,8 +84,9 @@ def select(
     long_enough = setting.days >= _DAYS_FOR_HABIT and not thin
     best = on_sample(_PILOT, simplest, start, _ROUGH)
     if travelers > _PILOT:
-        # Left out, a marked habit or class would distort the other parts, which takes long to undo.
-        best = _with_part_if_wanted(best, "habit") if long_enough else best
+        # Left out, a marked part would distort the others, which takes long to undo.
+        if long_enough:
+            best = _with_pace_if_aimed(_with_part_if_wanted(best, "habit"))
         if most > 1:
             best = _with_another_class(best, needed=classes is not None) or best
     report(0.15)
@@ -178,6 +179,8 @@ def _with_part_if_wanted(best: Candidate, part: str) -> Candidate:
 
 def _with_pace_if_aimed(best: Candidate) -> Candidate:
     """Not where idleness brings coupons, since their count would then repeat the trips."""
+    if best.structure.usual_pace is not None:
+        return best
     if abs(targeting_score(best.likelihood, best.peak.point)) < AIMED:
         return best
     if Propensity(best.parts).follows_trips:

@@ -50,6 +50,11 @@ class Candidate:
     def blocks(self) -> dict[str, Floats]:
         return self.structure.unpack(self.peak.point)
 
+    @property
+    def shares(self) -> Floats:
+        """Of the classes."""
+        return np.asarray(class_shares(self.structure, self.peak.point[None])[0])
+
     def fitted(
         self, structure: Structure, start: dict[str, Floats], tolerance: float = _ROUGH
     ) -> "Candidate":
@@ -191,13 +196,14 @@ def _with_pace_if_aimed(best: Candidate) -> Candidate:
 def _with_nudge_if_shown(best: Candidate) -> Candidate:
     """Where coupons follow trips or dates, a nudge can stand in for demand that the model misses.
 
-    So it must also hold between people with the same past who did and did not get a coupon.
+    So it must draw trips, not deter them, and must also hold between people with the same past who
+    did and did not get a coupon.
     """
     propensity = Propensity(best.parts)
     if propensity.is_settled:
         return best
     nudged = _with_part_if_wanted(best, "nudge")
-    if nudged is best:
+    if nudged is best or nudged.shares @ nudged.blocks["nudge"] <= 0:
         return best
     with_it, without = (
         abs(propensity.surprise_score(its.likelihood, its.peak.point)) for its in (nudged, best)
@@ -209,7 +215,7 @@ def _with_another_class(best: Candidate, *, needed: bool) -> Candidate | None:
     """Splits the largest class into a more and a less responsive half."""
     structure, blocks = best.structure, best.blocks
     wider = replace(structure, classes=structure.classes + 1)
-    shares = class_shares(structure, best.peak.point[None])[0]
+    shares = best.shares
     parent = int(shares.argmax())
     copies = np.append(np.arange(structure.classes), parent)
     sign = np.zeros(wider.classes)

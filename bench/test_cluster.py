@@ -20,7 +20,7 @@ from couponx.cluster.batch.launching import on_this_machine
 from tests.reference.markets import KINDS, World
 
 RECORDS = int(os.environ.get("COUPONX_BENCH_RECORDS", "4000000"))
-DRAWS = int(os.environ.get("COUPONX_BENCH_DRAWS", "20"))
+DRAWS = int(os.environ.get("COUPONX_BENCH_DRAWS", "100"))
 TRAVELERS = int(os.environ.get("COUPONX_BENCH_TRAVELERS", "4000"))
 COUPON_RATE = 0.1
 MAX_SUBSETS = 1024

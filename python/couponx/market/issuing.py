@@ -113,7 +113,7 @@ def _cells(part: Tabulated) -> Iterator[Ints]:
 
 def _is_quiet(cells: Ints) -> Flags:
     lapse = cells % core.LAPSE_DAYS
-    return (lapse == 0) | (lapse > EARNED_WITHIN)
+    return np.asarray((lapse == 0) | (lapse > EARNED_WITHIN))
 
 
 def _counts(part: Tabulated) -> Floats:

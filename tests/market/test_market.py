@@ -110,7 +110,7 @@ def test_classes_and_a_holiday_are_found_when_they_are_there():
 
 
 def test_coupons_aimed_at_frequent_travelers_are_no_effect_beside_rewards():
-    logs = World(Kind("targeted and reward").inert(), 2000, 70)
+    logs = World(KINDS["targeted rewards"].inert(), 2000, 70)
     found = cx.fit_market(logs.orders, logs.coupons, classes=1)
     assert found.params["coupon_pace"] > 0
     assert any("frequent travelers get more coupons" in warning for warning in found.warnings)

@@ -40,7 +40,7 @@ class Estimate:
     @property
     def shares(self) -> Floats:
         """Of the classes."""
-        return np.asarray(class_shares(self.structure, self.point[None])[0])
+        return class_shares(self.structure, self.point)
 
     @cached_property
     def reported(self) -> tuple["pd.Series[float]", pd.DataFrame]:

@@ -79,7 +79,7 @@ def end_states(structure: Structure, point: Floats, part: Tabulated) -> Floats:
         *(part.histories.states(model, 0, len(part.members), part.threads) for model in models),
         strict=True,
     )
-    weights = _mixture(np.array(loglik), np.log(class_shares(structure, point[None])[0]))[1]
+    weights = _mixture(np.array(loglik), np.log(class_shares(structure, point)))[1]
     return np.asarray(np.stack(states, axis=1) * weights.T[:, :, None, None])
 
 

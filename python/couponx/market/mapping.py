@@ -155,7 +155,7 @@ def _linear_basis(days: Ints, knots: np.ndarray) -> Floats:
 
 
 def _against_first(structure: Structure, points: np.ndarray, name: str) -> np.ndarray:
-    return np.pad(points[:, structure.places.get(name, slice(0))], ((0, 0), (1, 0)))
+    return np.insert(points[..., structure.places.get(name, slice(0))], 0, 0, axis=-1)
 
 
 def _sigmoid(logits: np.ndarray) -> np.ndarray:

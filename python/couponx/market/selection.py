@@ -50,11 +50,6 @@ class Candidate:
     def blocks(self) -> dict[str, Floats]:
         return self.structure.unpack(self.peak.point)
 
-    @property
-    def shares(self) -> Floats:
-        """Of the classes."""
-        return np.asarray(class_shares(self.structure, self.peak.point[None])[0])
-
     def fitted(
         self, structure: Structure, start: dict[str, Floats], tolerance: float = _ROUGH
     ) -> "Candidate":
@@ -123,7 +118,7 @@ def _sampling_at(structure: Structure, point: Floats) -> Setting:
     setting = structure.setting
     models = core_models(structure, point[None], setting.days)[0]
     coefficients = models[:, : setting.parameters.coefficient_count]
-    mean = class_shares(structure, point[None])[0] @ coefficients
+    mean = class_shares(structure, point) @ coefficients
     at = structure.unpack(point)
     swings = [0.6, np.ptp(at.get("aware_intercept", 0)) / 2, *np.exp(at.get("aware_spread", []))]
     # Rounded, so that the samples do not depend on how the logs are split.
@@ -203,7 +198,9 @@ def _with_nudge_if_shown(best: Candidate) -> Candidate:
     if propensity.is_settled:
         return best
     nudged = _with_part_if_wanted(best, "nudge")
-    if nudged is best or nudged.shares @ nudged.blocks["nudge"] <= 0:
+    if nudged is best:
+        return best
+    if class_shares(nudged.structure, nudged.peak.point) @ nudged.blocks["nudge"] <= 0:
         return best
     with_it, without = (
         abs(propensity.surprise_score(its.likelihood, its.peak.point)) for its in (nudged, best)
@@ -215,7 +212,7 @@ def _with_another_class(best: Candidate, *, needed: bool) -> Candidate | None:
     """Splits the largest class into a more and a less responsive half."""
     structure, blocks = best.structure, best.blocks
     wider = replace(structure, classes=structure.classes + 1)
-    shares = best.shares
+    shares = class_shares(structure, best.peak.point)
     parent = int(shares.argmax())
     copies = np.append(np.arange(structure.classes), parent)
     sign = np.zeros(wider.classes)
